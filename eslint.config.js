@@ -18,7 +18,7 @@ export default defineConfig(
   js.configs.recommended,
   ts.configs.recommended,
   {
-    files: ['jobs/**/*.ts', 'src/**/*.ts', 'bench/**/*.ts', 'web/**/*.ts'],
+    files: ['jobs/**/*.ts', 'src/**/*.ts', 'bench/**/*.ts', 'web/**/*.ts', 'wasm/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },

@@ -24,7 +24,7 @@ function npm(...args) {
 if (modifiedMs('node_modules/.package-lock.json') < modifiedMs('package-lock.json')) {
   npm('ci', '--include=dev', '--ignore-scripts');
 }
-const sources = ['package-lock.json', 'tsconfig.json', ...['bench', 'jobs', 'src', 'web'].flatMap(filesUnder)];
+const sources = ['package-lock.json', 'tsconfig.json', ...['bench', 'jobs', 'src', 'wasm', 'web'].flatMap(filesUnder)];
 if (sources.some((path) => modifiedMs(path) > modifiedMs(BUILD_STAMP))) {
   npm('run', '--silent', 'build');
   writeFileSync(join(root, BUILD_STAMP), '');

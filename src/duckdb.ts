@@ -46,6 +46,16 @@ export class Database {
     }
   }
 
+  /** Lends `work` a connection of its own, so that other statements may run meanwhile. */
+  async beside<T>(work: (db: Database) => Promise<T>): Promise<T> {
+    const connection = await this.instance.connect();
+    try {
+      return await work(new Database(this.instance, connection));
+    } finally {
+      connection.closeSync();
+    }
+  }
+
   close(): void {
     this.connection.closeSync();
     this.instance.closeSync();

@@ -15,14 +15,17 @@ export interface Workspace {
   close(): Promise<void>;
 }
 
-/** Unless it `keepsOrder`, DuckDB may store the rows of a statement in any order, which is quicker. */
-export async function openWorkspace(timezone: string, { keepsOrder = true } = {}): Promise<Workspace> {
+/**
+ * Unless it `keepsOrder`, DuckDB may store the rows of a statement in any order, which is quicker. Its threads spin
+ * while they wait for each other, so a caller that has work of its own meanwhile asks for `spareCores`.
+ */
+export async function openWorkspace(timezone: string, { keepsOrder = true, spareCores = 0 } = {}): Promise<Workspace> {
   await removeAbandoned();
   const dir = await mkdtemp(join(tmpdir(), `${PREFIX}${process.pid}-`));
   const db = await Database.open(timezone, {
     // Past the limit DuckDB spills to disk. Each thread has buffers of its own, so more threads want more memory.
     memory_limit: process.env.FLEETLAKE_MEMORY || '1GB',
-    threads: process.env.FLEETLAKE_THREADS || `${Math.min(4, availableParallelism())}`,
+    threads: process.env.FLEETLAKE_THREADS || `${Math.min(4, availableParallelism() - spareCores) || 1}`,
     temp_directory: join(dir, 'spill'),
     // A checkpoint would compress tables that are about to be dropped.
     checkpoint_threshold: '1TB',

@@ -14,6 +14,11 @@ export interface Messages {
 
 export const LENGTH_BYTES = 4;
 
+/** Where message `index` starts in `values`, which for the one past the last is their end. */
+export function startOf(messages: Messages, index: number): number {
+  return index < messages.count ? messages.starts[index]! : messages.values.length;
+}
+
 export function messageAt(messages: Messages, index: number): Buffer {
   const start = (messages.starts[index] ?? 0) + LENGTH_BYTES;
   return messages.values.subarray(start, start + messages.values.readUInt32LE(start - LENGTH_BYTES));

@@ -1,20 +1,25 @@
+import type { Database } from '../duckdb.js';
 import { listDataFiles, type DataFile } from '../lake/iceberg/files.js';
 import { tableColumns } from '../lake/iceberg/table.js';
 import { newestEventMs } from '../lake/lake.js';
 import { closedBeforeMs, readCheckpoint, type Checkpoint } from '../lake/properties.js';
 import type { LakeWriter } from '../lake/writer.js';
 import type { Log } from '../log.js';
-import type { Batch } from '../sources/source.js';
+import type { Batch, Positions } from '../sources/source.js';
 import { openWorkspace, type Workspace } from '../workspace.js';
 import { Dedupe } from './dedupe.js';
 import type { Destination, Follower, Round } from './follower.js';
 import { historyOf } from './history.js';
 import { Inbox, isFull, type Parcel } from './inbox.js';
 import { Publisher } from './publisher.js';
+import { Scanner } from './scan/scanner.js';
 import { Staging } from './staging.js';
 import { Tally } from './tally.js';
 
-/** The steps of the job. It keeps no time: the loop decides when each runs. Only filling the inbox overlaps another. */
+/**
+ * The steps of the job. It keeps no time: the loop decides when each runs. They run in the order of their calls, one at
+ * a time, except that `ingest` overlaps the others. No other may be called until an `ingest` has resolved.
+ */
 export class Engine {
   /** More input is waiting, so throughput matters more than delay. */
   hasBacklog = false;
@@ -31,8 +36,10 @@ export class Engine {
   #foldedBatch = 0;
   #flushed = { events: 0, rejected: 0 };
   #acknowledgements: (() => void)[] = [];
-  /** The work on the last parcel. Once it has failed, every later step does. */
-  #unpacking = Promise.resolve();
+  /** The last step that was called for. Once one has failed, every later one does. */
+  #lastStep: Promise<unknown> = Promise.resolve();
+  /** The work on the last two parcels. The next is written over the older one. */
+  #unpacking = [Promise.resolve(), Promise.resolve()];
 
   private constructor(
     private readonly writer: LakeWriter,
@@ -44,7 +51,7 @@ export class Engine {
     this.checkpoint = readCheckpoint(events);
     this.#committedCheckpoint = JSON.stringify(this.checkpoint);
     this.tally = new Tally(db, pipeline, newestStoredMs);
-    this.inbox = new Inbox(dir);
+    this.inbox = new Inbox(dir, Scanner.for(db, pipeline));
     this.staging = new Staging(db, pipeline);
     if (pipeline.dedupe.length > 0)
       this.#dedupe = new Dedupe(db, pipeline, historyOf(writer, this.staging), newestStoredMs + 1);
@@ -54,7 +61,7 @@ export class Engine {
     const { pipeline, events } = writer.lake;
     const newestStoredMs = newestEventMs(await listDataFiles(events));
     // The entities of one feed share an offset, so only their order tells `dedupe` which came first.
-    const workspace = await openWorkspace(pipeline.timezone, { keepsOrder: pipeline.dedupe.length > 0 });
+    const workspace = await openWorkspace(pipeline.timezone, { keepsOrder: pipeline.dedupe.length > 0, spareCores: 1 });
     const engine = new Engine(writer, workspace, newestStoredMs);
     try {
       await engine.staging.clear();
@@ -76,7 +83,7 @@ export class Engine {
   /** The followers that still have something to send. */
   get behind(): Follower[] {
     const round = this.#round();
-    const hasUnfolded = !this.inbox.isEmpty || this.#foldedBatch < this.staging.batch;
+    const hasUnfolded = !this.inbox.isEmpty || this.#foldedBatch < this.inbox.taken;
     return this.followers.filter((follower) => hasUnfolded || !follower.isCaughtUp(round));
   }
 
@@ -87,61 +94,78 @@ export class Engine {
   /** Messages wait in the inbox until they are needed, as each decoding has a fixed cost. `dedupe` needs their order. */
   async ingest(batch: Batch): Promise<void> {
     const { inbox } = this;
-    if (!inbox.fits(batch)) await this.#startUnpacking();
+    if (!inbox.fits(batch)) this.#emptyInbox();
+    await this.#unpacking[0];
     this.staging.sample.look(batch);
-    await inbox.add(batch);
+    await inbox.add(batch, closedBeforeMs(this.writer.lake.events));
     Object.assign(this.checkpoint.positions, batch.positions);
     if (batch.acknowledge) this.#acknowledgements.push(batch.acknowledge);
-    if (inbox.isFull || this.#dedupe) await this.#startUnpacking();
+    if (inbox.isFull || this.#dedupe) this.#emptyInbox();
   }
 
-  /** Waits for what `ingest` has left running. */
-  settled(): Promise<void> {
-    return this.#unpacking;
+  /** Waits for the steps so far, and for what `ingest` has left running. */
+  async settled(): Promise<void> {
+    await this.#lastStep;
   }
 
-  async publish(): Promise<void> {
-    this.writer.checkWriter();
-    await this.#startUnpacking().then(() => this.settled());
-    await this.#fold();
-    await this.#publisher.publish(this.#round());
+  publish(): Promise<void> {
+    return this.#afterInbox(async () => {
+      this.writer.checkWriter();
+      await this.#fold();
+      await this.#publisher.publish(this.#round());
+    });
   }
 
-  /** Makes everything ingested durable. With nothing new it writes nothing, and returns false. */
-  async commit(retried: DataFile[] = []): Promise<boolean> {
-    await this.#startUnpacking().then(() => this.settled());
-    await this.#flush();
-    const checkpoint = JSON.stringify(this.checkpoint);
-    const { hasUncommitted, clock } = this.writer;
-    const isNeeded =
-      hasUncommitted || retried.length > 0 || checkpoint !== this.#committedCheckpoint || clock.isRunningOut;
-    if (isNeeded) {
-      await this.writer.commit(this.workspace.db, this.checkpoint, retried);
-      this.#committedCheckpoint = checkpoint;
-      this.#publisher.committed();
-      this.lastCommitMs = Date.now();
-    }
-    for (const acknowledge of this.#acknowledgements.splice(0)) acknowledge();
-    return isNeeded;
+  /** Makes everything ingested so far durable, and returns its positions. With nothing new it writes nothing. */
+  commit(retried: DataFile[] = []): Promise<Positions | undefined> {
+    const [positions, acknowledgements] = [
+      structuredClone(this.checkpoint.positions),
+      this.#acknowledgements.splice(0),
+    ];
+    return this.#afterInbox(async () => {
+      await this.#flush();
+      const checkpoint = { ...this.checkpoint, positions };
+      const text = JSON.stringify(checkpoint);
+      const { hasUncommitted, clock } = this.writer;
+      const isNeeded = hasUncommitted || retried.length > 0 || text !== this.#committedCheckpoint || clock.isRunningOut;
+      if (isNeeded) {
+        await this.writer.commit(this.workspace.db, checkpoint, retried);
+        this.#committedCheckpoint = text;
+        this.#publisher.committed();
+        this.lastCommitMs = Date.now();
+      }
+      for (const acknowledge of acknowledgements) acknowledge();
+      return isNeeded ? positions : undefined;
+    });
   }
 
   /** What is not committed is dropped, as in a crash. */
   async close(): Promise<void> {
-    await Promise.allSettled([this.#unpacking]);
+    await Promise.allSettled([this.#lastStep]);
     await this.workspace.close();
   }
 
-  async #startUnpacking(): Promise<void> {
-    await this.#unpacking;
+  #inTurn<T>(step: () => Promise<T>): Promise<T> {
+    const done = this.#lastStep.then(step);
+    (this.#lastStep = done).catch(() => {});
+    return done;
+  }
+
+  #afterInbox<T>(step: () => Promise<T>): Promise<T> {
+    this.#emptyInbox();
+    return this.#inTurn(step);
+  }
+
+  #emptyInbox(): void {
     const parcel = this.inbox.take();
-    if (parcel) (this.#unpacking = this.#unpack(parcel)).catch(() => {});
+    if (parcel) this.#unpacking = [this.#unpacking[1]!, this.#inTurn(() => this.#unpack(parcel))];
   }
 
   async #unpack(parcel: Parcel): Promise<void> {
     const { staging, tally } = this;
     await staging.add(parcel, closedBeforeMs(this.writer.lake.events));
     const duplicates = (await this.#dedupe?.removeFrom(staging.batch)) ?? 0;
-    await tally.add(staging.batch, parcel.faults);
+    await tally.add(staging.decodedSql(`_batch = ${staging.batch}`), parcel.faults);
     tally.duplicates += duplicates;
     this.checkpoint.duplicates += duplicates;
     if (isFull(staging.size)) await this.#flush();
@@ -155,14 +179,20 @@ export class Engine {
   }
 
   async #flush(): Promise<void> {
-    const { writer, staging, tally, workspace } = this;
-    await this.#fold();
-    if (staging.size.rows === 0) return;
+    if (this.staging.size.rows === 0) return this.#fold();
+    const steps = [this.workspace.db.beside((db) => this.#write(db)), this.#fold()];
+    // Neither may be left running if the other fails.
+    await Promise.allSettled(steps);
+    await Promise.all(steps);
+    await this.staging.clear();
+  }
+
+  async #write(db: Database): Promise<void> {
+    const { writer, staging, tally } = this;
     if (tally.events > this.#flushed.events)
-      await writer.writeEvents(workspace.db, staging.eventRowsSql(tableColumns(writer.lake.events)));
-    if (tally.rejected > this.#flushed.rejected) await writer.writeRejects(workspace.db, staging.rejectedRowsSql());
+      await writer.writeEvents(db, staging.eventRowsSql(tableColumns(writer.lake.events)));
+    if (tally.rejected > this.#flushed.rejected) await writer.writeRejects(db, staging.rejectedRowsSql());
     this.#flushed = { events: tally.events, rejected: tally.rejected };
-    await staging.clear();
   }
 
   #round(): Round {

@@ -2,31 +2,42 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Batch, Fault } from '../sources/source.js';
 import { sum } from '../sum.js';
-import { Spool } from './spool.js';
+import type { Scanner } from './scan/scanner.js';
+import { messageGroups, Spool } from './spool.js';
 
 export interface Size {
   rows: number;
   bytes: number;
 }
 
-/** Batches of one source and layout, which one statement decodes. */
-export interface Parcel extends Pick<Batch, 'source' | 'layout' | 'faults'>, Size {
-  spool: Spool;
+interface Spools {
+  /** The fields of the messages that the scanner took. */
+  scanned: Spool;
+  /** The other messages. */
+  raw: Spool;
 }
 
-/** Either size bounds the job's memory under a backlog. DuckDB copies less if each thread stores a whole row group. */
+/** Batches of one source and layout, which are decoded together. */
+export type Parcel = Pick<Batch, 'source' | 'layout' | 'faults'> & Size & Spools;
+
+/** Either size bounds the job's memory under a backlog. */
 export const isFull = ({ rows, bytes }: Size): boolean => rows >= 400_000 || bytes >= 96 * 1024 * 1024;
 
 const sizeOf = ({ reason, bytes }: Fault): number => reason.length + (bytes?.length ?? 0);
 
-/** Messages that wait to be decoded. It fills one spool while the parcel in the other is worked on. */
+/** Messages that wait to be decoded. It fills one pair of spools while the parcel in the other is worked on. */
 export class Inbox {
+  /** How many parcels have been. */
+  taken = 0;
   #parcel?: Parcel;
-  #turn = 0;
-  readonly #spools: Spool[];
+  readonly #spools: Spools[];
 
-  constructor(dir: string) {
-    this.#spools = ['a', 'b'].map((name) => new Spool(join(dir, `spool-${name}.parquet`)));
+  constructor(
+    dir: string,
+    private readonly scanner?: Scanner,
+  ) {
+    const spool = (name: string): Spool => new Spool(join(dir, `${name}.parquet`));
+    this.#spools = ['a', 'b'].map((turn) => ({ scanned: spool(`scanned-${turn}`), raw: spool(`raw-${turn}`) }));
   }
 
   get isEmpty(): boolean {
@@ -42,21 +53,23 @@ export class Inbox {
   }
 
   /** The batch must fit. Its memory is free again afterwards. */
-  async add({ source, layout, messages, faults }: Batch): Promise<void> {
+  async add({ source, layout, messages, faults }: Batch, closedBeforeMs?: number): Promise<void> {
     if (messages.count + faults.length === 0) return;
-    const spool = this.#spools[this.#turn % this.#spools.length]!;
-    const parcel = (this.#parcel ??= { source, layout, spool, faults: [], rows: 0, bytes: 0 });
-    await spool.append(messages);
+    const spools = this.#spools[this.taken % this.#spools.length]!;
+    const parcel = (this.#parcel ??= { source, layout, ...spools, faults: [], rows: 0, bytes: 0 });
+    const scan = layout.format === 'json' ? await this.scanner?.scan(messages, closedBeforeMs) : undefined;
+    await parcel.scanned.append(scan?.taken ?? []);
+    await parcel.raw.append(messageGroups(scan?.left ?? messages));
     for (const fault of faults) parcel.faults.push({ ...fault, bytes: fault.bytes && Buffer.from(fault.bytes) });
     parcel.rows += messages.count + faults.length;
     parcel.bytes += messages.values.length + sum(faults, sizeOf);
   }
 
-  /** The parcel must be decoded before the next is taken. */
+  /** The parcel before this one must be done with before the next `add`, which writes over its spools. */
   take(): Parcel | undefined {
     const parcel = this.#parcel;
     this.#parcel = undefined;
-    this.#turn += 1;
+    if (parcel) this.taken += 1;
     return parcel;
   }
 }

@@ -7,11 +7,13 @@ import { Pace } from './pace.js';
 const GATHER_MS = 50;
 const PUBLISH_REST_MS = 150;
 const IDLE_WAIT_MS = 500;
+/** A pause this long ends a backlog. */
+const BACKLOG_WAIT_MS = 200;
 const QUIET_MS = 2000;
 /** Senders who wait for a commit share one this often. */
 const AWAITED_COMMIT_MS = 250;
 
-/** Such batches soon fill the inbox, and publishing waits for that. */
+/** Such batches soon fill the inbox, and publishing and commits wait for that. */
 const isLarge = ({ backlog, messages }: Batch): boolean => backlog && messages.values.length >= BATCH_BYTES / 4;
 
 /** Fetch, decode, publish, commit: until the source ends or `signal` says stop. It ends with a commit. */
@@ -34,12 +36,23 @@ export async function runLoop(
     committedAt + (engine.isAwaited ? Math.min(AWAITED_COMMIT_MS, commitEveryMs) : commitEveryMs) - performance.now();
   const commit = async (): Promise<void> => {
     committedAt = performance.now();
-    if (await engine.commit()) await source.committed?.(engine.checkpoint.positions);
+    const positions = await engine.commit();
+    if (positions) await source.committed?.(positions);
   };
+  const publish = async (): Promise<void> => {
+    const [before, published] = [engine.settled(), engine.publish()];
+    await before;
+    await publishing.run(() => published);
+  };
+  /** Under a backlog the loop reads on while it publishes and commits. A failure stays here until the loop sees it. */
+  let inHand: Promise<unknown> | undefined;
 
   while (!signal.aborted) {
     const publishWaitMs = !engine.inbox.isEmpty || engine.behind.length > 0 ? publishing.waitMs : Infinity;
-    const waitMs = Math.max(1, Math.min(IDLE_WAIT_MS, publishWaitMs, commitWaitMs()));
+    const waitMs = Math.max(
+      engine.hasBacklog ? BACKLOG_WAIT_MS : 1,
+      Math.min(IDLE_WAIT_MS, publishWaitMs, commitWaitMs()),
+    );
     const batch = await source.next(waitMs).catch(async (error: unknown) => {
       // What was read before the source failed is good.
       await commit();
@@ -54,9 +67,16 @@ export async function runLoop(
     const isCommitDue = commitWaitMs() <= 0;
     // Sinks are written while a commit is, so what has arrived need not wait for it.
     const isPublishDue = publishing.isDue || (isCommitDue && !engine.hasBacklog && !engine.inbox.isEmpty);
-    if (isPublishDue && !isFilling) await engine.settled().then(() => publishing.run(() => engine.publish()));
-    if (isCommitDue) await commit();
+    if ((isPublishDue || isCommitDue) && !isFilling && !inHand) {
+      inHand = Promise.all([isPublishDue && publish(), isCommitDue && commit()]);
+      inHand.then(
+        () => (inHand = undefined),
+        () => {},
+      );
+    }
+    if (!engine.hasBacklog) await inHand;
     if (batch !== 'idle' && !batch.backlog) await sleep(Math.max(0, arrivedAt + GATHER_MS - performance.now()));
   }
+  await inHand;
   await commit();
 }

@@ -1,105 +1,141 @@
 import { constants, open, truncate } from 'node:fs/promises';
 import { literal } from '../pipeline/quote.js';
-import type { Messages } from '../sources/messages.js';
+import { startOf, type Messages } from '../sources/messages.js';
+import { sum } from '../sum.js';
+import { thrift, varint, type Struct } from './thrift.js';
 
 /**
- * Hands messages to DuckDB as a bare Parquet file. `Messages` is already in Parquet's plain encoding, so only headers
- * are written here and no byte of a message is looked at: nothing in one message can affect another.
+ * Hands columns to DuckDB as a bare Parquet file. They are already in Parquet's encodings, so only headers are written
+ * here and no value is looked at: nothing in one message can affect another.
  */
 
-/** Small enough that DuckDB's threads share a batch. */
-const ROWS_PER_GROUP = 8192;
+/** One column of a row group. */
+export interface Chunk {
+  name: string;
+  type: keyof typeof TYPES;
+  /** In the plain encoding, or with a dictionary as 32-bit indexes into it. A NULL takes no room. */
+  values: readonly Uint8Array[];
+  dictionary?: { count: number; values: Uint8Array };
+  /** For a column that may hold NULL: a bit for each row that has a value, or that all have. */
+  present?: Uint8Array | 'all';
+}
+
+export interface RowGroup {
+  rows: number;
+  chunks: Chunk[];
+}
+
+const TYPES = { int32: 1, int64: 2, double: 5, bytes: 6, text: 6 };
 const MAGIC = Buffer.from('PAR1');
-const [INT32, DOUBLE, BYTE_ARRAY] = [1, 5, 6];
-const [PLAIN, RLE, REQUIRED, UNCOMPRESSED, DATA_PAGE] = [0, 3, 0, 0, 0];
+const [PLAIN, RLE, RLE_DICTIONARY] = [0, 3, 8];
+const [REQUIRED, OPTIONAL, UTF8, UNCOMPRESSED, DATA_PAGE, DICTIONARY_PAGE] = [0, 1, 0, 0, 0, 2];
+/** Small enough that DuckDB's threads share a batch. */
+const MESSAGES_PER_GROUP = 8192;
 
-const bytesOf = (array: ArrayBufferView): Buffer => Buffer.from(array.buffer, array.byteOffset, array.byteLength);
+export const bytesOf = (array: ArrayBufferView): Buffer =>
+  Buffer.from(array.buffer, array.byteOffset, array.byteLength);
+const lengthOf = (parts: readonly Uint8Array[]): number => sum(parts, ({ length }) => length);
 
-const COLUMNS: { name: string; type: number; slice: (messages: Messages, from: number, to: number) => Buffer }[] = [
-  { name: '_partition', type: INT32, slice: ({ partitions }, from, to) => bytesOf(partitions.subarray(from, to)) },
-  { name: '_offset', type: DOUBLE, slice: ({ offsets }, from, to) => bytesOf(offsets.subarray(from, to)) },
-  { name: '_time_ms', type: DOUBLE, slice: ({ timesMs }, from, to) => bytesOf(timesMs.subarray(from, to)) },
-  {
-    name: '_value',
-    type: BYTE_ARRAY,
-    slice: ({ values, starts }, from, to) => values.subarray(starts[from], starts[to]),
-  },
-];
-const SCHEMA = [
-  { 4: 'batch', 5: COLUMNS.length },
-  ...COLUMNS.map(({ name, type }) => ({ 1: type, 3: REQUIRED, 4: name })),
-];
+/** The messages from `start` up to `end` of each stretch, as they came: their origin, then their time and bytes. */
+export function messageChunks(messages: Messages, stretches: { start: number; end: number }[]): Chunk[] {
+  const parts = (array: Int32Array | Float64Array): Uint8Array[] =>
+    stretches.map(({ start, end }) => bytesOf(array.subarray(start, end)));
+  const values = stretches.map(({ start, end }) =>
+    messages.values.subarray(startOf(messages, start), startOf(messages, end)),
+  );
+  return [
+    { name: '_partition', type: 'int32', values: parts(messages.partitions) },
+    { name: '_offset', type: 'double', values: parts(messages.offsets) },
+    { name: '_time_ms', type: 'double', values: parts(messages.timesMs) },
+    { name: '_value', type: 'bytes', values },
+  ];
+}
+
+export function messageGroups(messages: Messages): RowGroup[] {
+  return Array.from({ length: Math.ceil(messages.count / MESSAGES_PER_GROUP) }, (_, group) => {
+    const start = group * MESSAGES_PER_GROUP;
+    const end = Math.min(start + MESSAGES_PER_GROUP, messages.count);
+    return { rows: end - start, chunks: messageChunks(messages, [{ start, end }]) };
+  });
+}
 
 /** The numbered keys of its structs are the field ids of parquet.thrift. */
 export class Spool {
-  /** Messages appended since the last `finish`. */
+  /** Rows appended since the last `finish`. */
   count = 0;
+  #schema: Struct[] = [];
   #rowGroups: Struct[] = [];
   #position = 0;
 
   constructor(private readonly path: string) {}
 
-  async append(messages: Messages): Promise<void> {
-    if (messages.count === 0) return;
-    const parts: Buffer[] = this.#position === 0 ? [MAGIC] : [];
+  /** All groups of a file have the same columns. */
+  async append(groups: RowGroup[]): Promise<void> {
+    const parts: Uint8Array[] = this.#position === 0 ? [MAGIC] : [];
     let position = this.#position || MAGIC.length;
-    for (let from = 0; from < messages.count; from += ROWS_PER_GROUP) {
-      const rows = Math.min(ROWS_PER_GROUP, messages.count - from);
+    for (const { rows, chunks } of groups) {
       const groupStart = position;
-      const chunks = COLUMNS.map(({ name, type, slice }): Struct => {
-        const data = slice(messages, from, from + rows);
-        const page = { 1: rows, 2: PLAIN, 3: RLE, 4: RLE };
-        const header = thrift({ 1: DATA_PAGE, 2: data.length, 3: data.length, 5: page });
-        const [start, size] = [BigInt(position), BigInt(header.length + data.length)];
-        parts.push(header, data);
-        position += Number(size);
-        return {
-          2: start,
-          3: { 1: type, 2: [PLAIN], 3: [name], 4: UNCOMPRESSED, 5: BigInt(rows), 6: size, 7: size, 9: start },
-        };
+      const columns = chunks.map((chunk): Struct => {
+        const [dictionary, data] = [dictionaryPage(chunk), dataPage(chunk, rows)];
+        const [start, dataStart] = [BigInt(position), BigInt(position + lengthOf(dictionary))];
+        for (const part of [...dictionary, ...data]) parts.push(part);
+        position = Number(dataStart) + lengthOf(data);
+        const size = BigInt(position) - start;
+        const about = { 1: TYPES[chunk.type], 2: [PLAIN], 3: [chunk.name], 4: UNCOMPRESSED, 5: BigInt(rows) };
+        return { 2: start, 3: { ...about, 6: size, 7: size, 9: dataStart, 11: chunk.dictionary && start } };
       });
-      this.#rowGroups.push({ 1: chunks, 2: BigInt(position - groupStart), 3: BigInt(rows) });
+      this.#rowGroups.push({ 1: columns, 2: BigInt(position - groupStart), 3: BigInt(rows) });
+      this.#schema = [{ 4: 'batch', 5: chunks.length }, ...chunks.map(schemaElement)];
     }
-    await this.#write(parts);
-    this.count += messages.count;
+    if (groups.length > 0) await this.#write(parts);
+    this.count += sum(groups, ({ rows }) => rows);
   }
 
   /** Ends the file, and returns the relation that reads it until the next `append`. */
   async finish(): Promise<string> {
-    const footer = thrift({ 1: 1, 2: SCHEMA, 3: BigInt(this.count), 4: this.#rowGroups });
+    const footer = thrift({ 1: 1, 2: this.#schema, 3: BigInt(this.count), 4: this.#rowGroups });
     await this.#write([footer, bytesOf(Uint32Array.of(footer.length)), MAGIC]);
     await truncate(this.path, this.#position);
     [this.count, this.#rowGroups, this.#position] = [0, [], 0];
     return `read_parquet(${literal(this.path)}, hive_partitioning = false)`;
   }
 
-  async #write(parts: Buffer[]): Promise<void> {
-    const bytes = parts.reduce((sum, part) => sum + part.length, 0);
+  async #write(parts: Uint8Array[]): Promise<void> {
     // Not emptied first: writing over pages that are there already is cheaper.
     const file = await open(this.path, constants.O_WRONLY | constants.O_CREAT);
     const { bytesWritten } = await file.writev(parts, this.#position).finally(() => file.close());
-    if (bytesWritten < bytes) throw Object.assign(new Error(`no space left for ${this.path}`), { code: 'ENOSPC' });
-    this.#position += bytes;
+    if (bytesWritten < lengthOf(parts))
+      throw Object.assign(new Error(`no space left for ${this.path}`), { code: 'ENOSPC' });
+    this.#position += bytesWritten;
   }
 }
 
-/** Thrift's compact protocol, as far as Parquet's headers need it: a number is an i32 and a bigint an i64. */
-type Value = number | bigint | string | Value[] | Struct;
-type Struct = { [id: number]: Value | undefined };
+const schemaElement = ({ name, type, present }: Chunk): Struct => ({
+  1: TYPES[type],
+  3: present ? OPTIONAL : REQUIRED,
+  4: name,
+  6: type === 'text' ? UTF8 : undefined,
+});
 
-const typeId = (value: Value | undefined): number =>
-  Array.isArray(value) ? 9 : ({ number: 5, bigint: 6, string: 8 }[typeof value as string] ?? 12);
-const varint = (n: number): number[] => (n < 128 ? [n] : [(n % 128) + 128, ...varint(Math.floor(n / 128))]);
-const thrift = (struct: Struct): Buffer => Buffer.from(encode(struct));
+function page(type: number, header: Struct, body: Uint8Array[]): Uint8Array[] {
+  return [thrift({ 1: type, 2: lengthOf(body), 3: lengthOf(body), ...header }), ...body];
+}
 
-function encode(value: Value = {}): number[] {
-  if (typeof value === 'string') return [...varint(value.length), ...Buffer.from(value)];
-  if (typeof value !== 'object') return varint(Number(value) * 2);
-  if (Array.isArray(value))
-    return [0xf0 | typeId(value[0]), ...varint(value.length), ...value.flatMap((item) => encode(item))];
-  const ids = Object.keys(value).map(Number);
-  return [
-    ...ids.flatMap((id, index) => [((id - (ids[index - 1] ?? 0)) << 4) | typeId(value[id]), ...encode(value[id])]),
-    0,
+function dictionaryPage({ dictionary }: Chunk): Uint8Array[] {
+  return dictionary ? page(DICTIONARY_PAGE, { 7: { 1: dictionary.count, 2: PLAIN } }, [dictionary.values]) : [];
+}
+
+function dataPage({ values, dictionary, present }: Chunk, rows: number): Uint8Array[] {
+  const levels = present === 'all' ? [Buffer.from([...varint(2 * rows), 1])] : present && bitPacked([present], 1);
+  const body = [
+    ...(levels ? [bytesOf(Uint32Array.of(lengthOf(levels))), ...levels] : []),
+    ...(dictionary ? [Buffer.of(32), ...bitPacked(values, 32)] : values),
   ];
+  return page(DATA_PAGE, { 5: { 1: rows, 2: dictionary ? RLE_DICTIONARY : PLAIN, 3: RLE, 4: RLE } }, body);
+}
+
+/** One run of values that are `bits` wide. It is counted in eights, and padded to a whole one. */
+function bitPacked(values: readonly Uint8Array[], bits: number): Uint8Array[] {
+  const eights = Math.ceil(lengthOf(values) / bits);
+  return [Buffer.from(varint(2 * eights + 1)), ...values, Buffer.alloc(eights * bits - lengthOf(values))];
 }

@@ -2,10 +2,11 @@ import { DuckDBTimestampTZValue } from '@duckdb/node-api';
 import type { Database } from '../duckdb.js';
 import { columnDefinitions, columnList, eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
-import { decodeSql, VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
+import { decodeSql, VERDICT_COLUMNS, type Decoding } from '../pipeline/sql/decode.js';
+import { scannedSql } from '../pipeline/sql/scanned.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
 import type { Column } from '../pipeline/types.js';
-import type { Parcel, Size } from './inbox.js';
+import { isFull, type Parcel, type Size } from './inbox.js';
 import { KeySample } from './key-sample.js';
 
 /** After a batch that needed care, the next ones are likely to, and a failed quick attempt is wasted work. */
@@ -17,13 +18,17 @@ export class Staging {
   /** Of the messages since the last `clear`. */
   size: Size = { rows: 0, bytes: 0 };
   readonly sample: KeySample;
+  readonly #columns: string;
   #carefulUntil = 0;
+  /** The scanned events of a full parcel. They are read where they are, as the parcel is flushed at once. */
+  #inSpool?: string;
 
   constructor(
     private readonly db: Database,
     private readonly pipeline: Pipeline,
   ) {
     this.sample = new KeySample(pipeline.fields);
+    this.#columns = columnList(eventColumns(pipeline));
   }
 
   async clear(): Promise<void> {
@@ -32,17 +37,57 @@ export class Staging {
       CREATE OR REPLACE TABLE staged (_batch BIGINT, ${columns});
       CREATE OR REPLACE TABLE faults (${columnDefinitions(REJECTED_COLUMNS)})`);
     this.size = { rows: 0, bytes: 0 };
+    this.#inSpool = undefined;
   }
 
+  /** Once `size` is full, `clear` must come before the inbox uses the parcel's spools again. */
   async add(parcel: Parcel, closedBeforeMs: number | undefined): Promise<void> {
-    const { source, layout, spool, faults, rows, bytes } = parcel;
+    const { source, layout, scanned, raw, faults, rows, bytes } = parcel;
     this.batch += 1;
     this.size = { rows: this.size.rows + rows, bytes: this.size.bytes + bytes };
     if (faults.length > 0) await this.#addFaults(parcel);
-    if (spool.count === 0) return;
+    const decoding = { source, layout, closedBeforeMs, spellings: this.sample.spellings, nowMs: Date.now() };
+    const refused = scanned.count > 0 ? await this.#addScanned(parcel) : undefined;
+    if (refused) await this.#decode({ ...decoding, messages: refused });
+    if (raw.count > 0) await this.#decode({ ...decoding, messages: await raw.finish() });
+  }
 
-    const messages = await spool.finish();
-    const decoding = { messages, source, layout, closedBeforeMs, spellings: this.sample.spellings, nowMs: Date.now() };
+  /** The messages of the batches that `condition` picks: the event's columns, and `_reason`. */
+  decodedSql(condition = 'true'): string {
+    const inSpool = this.#inSpool && `UNION ALL SELECT ${this.batch}, ${this.#columns}, NULL FROM ${this.#inSpool}`;
+    return `(FROM (SELECT _batch, ${this.#columns}, _reason FROM staged ${inSpool ?? ''}) WHERE ${condition})`;
+  }
+
+  acceptedSql(condition?: string): string {
+    return `(SELECT ${this.#columns} FROM ${this.decodedSql(condition)} WHERE _reason IS NULL)`;
+  }
+
+  /** The accepted events as rows of a table with these columns. */
+  eventRowsSql(columns: Column[]): string {
+    return `SELECT ${storedEventList(this.pipeline, columns)} FROM ${this.acceptedSql()}`;
+  }
+
+  rejectedRowsSql(): string {
+    return `${STAGED_REJECTS} UNION ALL FROM faults`;
+  }
+
+  /** Returns a relation of the messages that a derived field refuses, if there are any. */
+  async #addScanned(parcel: Parcel): Promise<string | undefined> {
+    const { count } = parcel.scanned;
+    const events = scannedSql(this.pipeline, await parcel.scanned.finish(), parcel.source);
+    const refused = `(SELECT _partition, _offset, _time_ms, _value FROM ${events} WHERE NOT _is_good)`;
+    // `dedupe` deletes rows, which takes a table.
+    if (isFull(this.size) && this.pipeline.dedupe.length === 0) {
+      const [first] = this.pipeline.derived.length > 0 ? await this.db.all(`SELECT 1 FROM ${refused} LIMIT 1`) : [];
+      if (!first) return void (this.#inSpool = events);
+    }
+    const added = await this.db.run(
+      `INSERT INTO staged (_batch, ${this.#columns}) SELECT ${this.batch}, ${this.#columns} FROM ${events} WHERE _is_good`,
+    );
+    return added < count ? refused : undefined;
+  }
+
+  async #decode(decoding: Omit<Decoding, 'careful'>): Promise<void> {
     const insert = (careful: boolean): Promise<number> =>
       this.db.run(
         `INSERT INTO staged SELECT ${this.batch}, * FROM (${decodeSql(this.pipeline, { ...decoding, careful })})`,
@@ -57,20 +102,6 @@ export class Staging {
       }
     }
     await insert(true);
-  }
-
-  /** The accepted events of the batches that `condition` picks. */
-  acceptedSql(condition = 'true'): string {
-    return `(SELECT ${columnList(eventColumns(this.pipeline))} FROM staged WHERE _reason IS NULL AND ${condition})`;
-  }
-
-  /** The accepted events as rows of a table with these columns. */
-  eventRowsSql(columns: Column[]): string {
-    return `SELECT ${storedEventList(this.pipeline, columns)} FROM ${this.acceptedSql()}`;
-  }
-
-  rejectedRowsSql(): string {
-    return `${STAGED_REJECTS} UNION ALL FROM faults`;
   }
 
   async #addFaults({ source, faults }: Parcel): Promise<void> {

@@ -48,7 +48,8 @@ export class Tally {
     return unseen;
   }
 
-  async add(number: number, faults: Fault[]): Promise<void> {
+  /** `decoded` is a relation of new messages, with their `_reason`. */
+  async add(decoded: string, faults: Fault[]): Promise<void> {
     for (const { reason } of faults) this.#reject(reason, 1);
     const unseen = this.#unseen;
     const [sums] = await this.db.all<Sums>(`
@@ -56,7 +57,7 @@ export class Tally {
         count(*) FILTER (_reason IS NULL AND event_time < ${timestampLiteral(this.#closedBeforeMs())})::DOUBLE AS late,
         floor(epoch_us(max(event_time) FILTER (_reason IS NULL)) / 1000) AS newestMs,
         [${unseen.map(({ name }) => `count(${identifier(name)})`).join(', ')}] AS seen
-      FROM staged WHERE _batch = ${number}`);
+      FROM ${decoded}`);
     const { messages, rejected, late, newestMs, seen } = sums!;
     this.#unseen = this.#unseen.filter((field) => seen[unseen.indexOf(field)] === 0n);
     this.events += messages - rejected;
@@ -66,7 +67,7 @@ export class Tally {
 
     const reasons = await this.db.all<{ example: string; count: number }>(`
       SELECT first(_reason) AS example, count(*)::DOUBLE AS count
-      FROM staged WHERE _batch = ${number} AND _reason IS NOT NULL
+      FROM ${decoded} WHERE _reason IS NOT NULL
       GROUP BY regexp_extract(_reason, '${REASON_KIND}')`);
     for (const { example, count } of reasons) this.#reject(example, count);
   }

@@ -77,6 +77,34 @@ test('messages that arrive while a full inbox is decoded are stored once', async
   expect(await queryLake(dir, counts)).toEqual([{ events, whole: events, rejected: batches }]);
 });
 
+test('a derived field rejects one message of a full inbox, and none of the next', async () => {
+  const dir = tempDir();
+  const job = await openEngine(dir, await pipelineOf(pipeline('v: text', 'derive:\n  n: v::integer')));
+  const size = 400_000;
+  for (const bad of [7, -1]) {
+    await job.send(Array.from({ length: size }, (_, n) => `{"t":${NOON},"v":"${n === bad ? 'x' : 1}"}`));
+  }
+  await job.engine.commit();
+  expect(await queryLake(dir, 'SELECT sum(n)::BIGINT AS n FROM events')).toEqual([{ n: 2 * size - 1 }]);
+  expect(await queryLake(dir, 'SELECT _offset, decode(raw) AS raw FROM rejected')).toEqual([
+    { _offset: 7, raw: `{"t":${NOON},"v":"x"}` },
+  ]);
+});
+
+test('a commit covers what came before it, and not what comes while it runs', async () => {
+  const dir = tempDir();
+  const job = await openEngine(dir, await pipelineOf(pipeline('n: integer')));
+  await job.send([at({ n: 0 }), at({ n: 1 })]);
+  const committing = job.engine.commit();
+  await job.send([at({ n: 2 })]);
+  expect(await committing).toEqual({ test: 2 });
+  await job.crash();
+  expect(await queryLake(dir, 'SELECT n FROM events ORDER BY n')).toEqual([{ n: 0 }, { n: 1 }]);
+  expect((await openEngine(dir, await pipelineOf(pipeline('n: integer')))).engine.checkpoint.positions).toEqual({
+    test: 2,
+  });
+});
+
 test('keys match as one key, as a path, and in any case, with the exact spelling first', () =>
   expectValues(pipeline('v: { type: text, from: pos.Größe }'), 'v', [
     [at({ POS: { größe: 'sampled' } }), 'sampled'],

@@ -63,8 +63,8 @@ export function decodeSql(pipeline: Pipeline, decoding: Decoding): string {
   });
   const isIncomplete = `_parts IS NOT NULL AND (${['false', ...read.map((_, index) => `_direct${index} IS NULL`)].join(' OR ')})`;
 
-  // Each step sees the columns of the steps before it.
   const steps: string[][] = [
+    [`${literal(decoding.source)} AS _source`],
     [`${careful ? 'try(decode(_value))' : 'decode(_value)'} AS _decoded`],
     [`${messageTextSql(decoding)} AS _text`],
     [`${careful ? `CASE WHEN ${format.isReadable} THEN ${format.parts} END` : format.parts} AS _parts`],
@@ -72,19 +72,27 @@ export function decodeSql(pipeline: Pipeline, decoding: Decoding): string {
     [`CASE WHEN ${isIncomplete} THEN ${format.needsSearch ?? 'false'} END AS _search`],
     texts,
     ...valueSteps(pipeline, decoding),
-    ...pipeline.derived.map(({ name, sql, type }) => {
-      const value = type === 'double' || type === 'timestamp' ? `CASE WHEN isfinite(${sql}) THEN ${sql} END` : sql;
-      return [`try(${value}) AS ${identifier(name)}`];
-    }),
+    ...derivedSteps(pipeline),
     [`CASE ${checks(pipeline, decoding, format).join('\n')} END AS _reason`],
   ];
   const ifRejected = (value: string): string => `CASE WHEN _reason IS NOT NULL THEN ${value} END`;
+  const verdict = ['_value', RECORD_TIME, literal(JSON.stringify(layout)), timeSql(decoding.nowMs)].map(ifRejected);
+  return chainSql(decoding.messages, steps, [columnList(eventColumns(pipeline)), '_reason', ...verdict]);
+}
+
+/** Each step adds columns to `relation`, and sees those of the steps before it. */
+export function chainSql(relation: string, steps: string[][], result: string[]): string {
   return `
-    WITH _step0 AS (SELECT *, ${literal(decoding.source)} AS _source FROM ${decoding.messages}),
+    WITH _step0 AS (FROM ${relation}),
     ${steps.map((added, index) => `_step${index + 1} AS (SELECT ${['*', ...added].join(',\n')} FROM _step${index})`).join(',\n')}
-    SELECT ${columnList(eventColumns(pipeline))}, _reason, ${ifRejected('_value')}, ${ifRejected(RECORD_TIME)},
-      ${ifRejected(literal(JSON.stringify(layout)))}, ${ifRejected(timeSql(decoding.nowMs))}
-    FROM _step${steps.length}`;
+    SELECT ${result.join(', ')} FROM _step${steps.length}`;
+}
+
+export function derivedSteps({ derived }: Pipeline): string[][] {
+  return derived.map(({ name, sql, type }) => {
+    const value = type === 'double' || type === 'timestamp' ? `CASE WHEN isfinite(${sql}) THEN ${sql} END` : sql;
+    return [`try(${value}) AS ${identifier(name)}`];
+  });
 }
 
 const timeSql = (epochMs: number | string, laterMs = 0): string =>
@@ -142,23 +150,33 @@ function checks(pipeline: Pipeline, decoding: Decoding, format: Extraction): str
     ...pipeline.fields.flatMap((field) => fieldChecks(field, textOf(field), layout)),
     eventTime(`> ${timeSql(nowMs, pipeline.source.maxAheadMs)}`, 'too far ahead of the clock'),
     ...(closedBeforeMs === undefined ? [] : [eventTime(`< ${timeSql(closedBeforeMs)}`, DROPPED_PERIOD)]),
-    ...pipeline.derived.map(
-      ({ name, sql }) =>
-        `WHEN ${identifier(name)} IS NULL AND try(${sql} IS NULL) IS NULL THEN '${name}: its expression failed'`,
-    ),
-    ...textKeys(pipeline).map(
-      (name) =>
-        `WHEN strlen(${identifier(name)}) > ${MAX_KEY_BYTES} THEN '${name}: a key of over ${MAX_KEY_BYTES} bytes'`,
-    ),
+    ...longKeys(pipeline, pipeline.fields),
+    ...derivedChecks(pipeline),
   ];
 }
 
-function textKeys({ views }: Pipeline): string[] {
-  const keys = views.flatMap((view) => (view.kind === 'window' ? view.by : view.entity));
-  return [...new Set(keys.filter(({ type }) => type === 'text').map(({ name }) => name))];
+/** The reasons to reject an event whose own fields are good. */
+export function derivedChecks(pipeline: Pipeline): string[] {
+  const failures = pipeline.derived.map(
+    ({ name, sql }) =>
+      `WHEN ${identifier(name)} IS NULL AND try(${sql} IS NULL) IS NULL THEN '${name}: its expression failed'`,
+  );
+  return [...failures, ...longKeys(pipeline, pipeline.derived)];
+}
+
+function longKeys({ views }: Pipeline, among: Column[]): string[] {
+  const keys = new Set(
+    views.flatMap((view) => (view.kind === 'window' ? view.by : view.entity)).map(({ name }) => name),
+  );
+  return among
+    .filter(({ name, type }) => type === 'text' && keys.has(name))
+    .map(
+      ({ name }) =>
+        `WHEN strlen(${identifier(name)}) > ${MAX_KEY_BYTES} THEN '${name}: a key of over ${MAX_KEY_BYTES} bytes'`,
+    );
 }
 
 /** Cassandra refuses a key of 64 KiB, and one refused row would hold up its view for ever. */
-const MAX_KEY_BYTES = 4096;
+export const MAX_KEY_BYTES = 4096;
 
 export const DROPPED_PERIOD = 'in a period that retention has dropped';

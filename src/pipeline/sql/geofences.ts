@@ -1,6 +1,6 @@
 import { columnList, viewColumns } from '../columns.js';
 import type { GeofenceView } from '../model.js';
-import { identifier, literal, timestampLiteral } from '../quote.js';
+import { identifier, literal, orNull, timestampLiteral } from '../quote.js';
 
 export const EARTH_RADIUS_KM = 6371;
 /** A micrometre, so that rounding cannot put a point on the edge outside. */
@@ -13,7 +13,7 @@ export function positionsSql(view: GeofenceView, events: string): string {
   return `
     SELECT ${entity}, event_time, ${latitude}::DOUBLE AS _latitude, ${longitude}::DOUBLE AS _longitude${carried}
     FROM ${events}
-    WHERE isfinite(${latitude}) AND isfinite(${longitude}) AND try(${view.where ?? 'true'})`;
+    WHERE isfinite(${latitude}) AND isfinite(${longitude}) AND ${orNull(view.where ?? 'true')}`;
 }
 
 /** Each entity's latest row of `positions`, if that is at or after `sinceMs`. */

@@ -42,8 +42,12 @@ export function fieldChecks(field: Field, text: string, layout: Layout): string[
     const notNull = `${unread} AND upper(trim(${text})) NOT IN ('', 'NA', 'NULL')`;
     if (field.type === 'double') checks.push(reject(`${notNull} OR NOT isfinite(${value})`, 'not a number'));
     else checks.push(reject(notNull, 'not a whole number of 64 bits'));
-    if (field.min !== undefined) checks.push(reject(`${value} < ${field.min}`, `below the minimum ${field.min}`));
-    if (field.max !== undefined) checks.push(reject(`${value} > ${field.max}`, `above the maximum ${field.max}`));
+    // A bare literal is a decimal, which does not always become the nearest double.
+    const bound = (number: number): string => (field.type === 'double' ? `'${number}'::DOUBLE` : `${number}`);
+    if (field.min !== undefined)
+      checks.push(reject(`${value} < ${bound(field.min)}`, `below the minimum ${field.min}`));
+    if (field.max !== undefined)
+      checks.push(reject(`${value} > ${bound(field.max)}`, `above the maximum ${field.max}`));
   } else if (field.type === 'boolean') {
     checks.push(reject(unread, 'not true or false'));
   } else if (field.type === 'timestamp') {

@@ -1,7 +1,7 @@
 import { DAY_MS } from '../duration.js';
 import type { WindowView } from '../model.js';
 import { paneMs, panesPerStep, panesPerWindow } from '../panes.js';
-import { identifier, literal } from '../quote.js';
+import { identifier, literal, orNull } from '../quote.js';
 import { planMeasure, type Plan } from './measures.js';
 import { instantSql } from './times.js';
 
@@ -41,7 +41,7 @@ export function mergeList(view: WindowView): string {
 /** Partial results of the relation `events`: `_pane`, the view's keys, and its `partialColumns`. */
 export function partialsSql(view: WindowView, events: string): string {
   const keys = keyColumns(view);
-  const values = view.measures.map(({ argument }, index) => `try(${argument}) AS _x${index}`);
+  const values = view.measures.map(({ argument }, index) => `${orNull(argument)} AS _x${index}`);
   const columns = plans(view).flatMap(({ remember, parts }) => [
     ...(remember ? [`${remember.fromEvent} AS ${remember.name}`] : []),
     ...parts.map(({ name, fromEvents }) => `${fromEvents} AS ${name}`),
@@ -52,7 +52,7 @@ export function partialsSql(view: WindowView, events: string): string {
     FROM (
       SELECT ${[...new Set(['"event_time"', ...keys]), ...values].join(', ')}
       FROM ${events}
-      WHERE try(${view.where ?? 'true'})
+      WHERE ${orNull(view.where ?? 'true')}
     )
     GROUP BY ALL`;
   if (!view.dayZone) return bySpan;

@@ -1,6 +1,6 @@
-import { LENGTH_BYTES, type Messages } from '../messages.js';
+import { LENGTH_BYTES, startOf, type Messages } from '../messages.js';
 import { BATCH_BYTES, MAX_MESSAGE_BYTES, type Fault } from '../source.js';
-import { fileMessages, slice, startOf } from './pieces.js';
+import { fileMessages, slice } from './pieces.js';
 
 /** Joins pieces into batches. It fills one buffer while the consumer works on the batch in the other. */
 export class Collector {

@@ -1,4 +1,4 @@
-import { LENGTH_BYTES, MessageBuffer, type Messages } from '../messages.js';
+import { LENGTH_BYTES, MessageBuffer, startOf, type Messages } from '../messages.js';
 import { MAX_MESSAGE_BYTES } from '../source.js';
 
 /** Some consecutive records of a file. The memory of its values may be reused once the next piece is asked for. */
@@ -99,11 +99,6 @@ export function fileMessages(offsets: Float64Array, starts: Uint32Array, values:
     values,
     starts,
   };
-}
-
-/** Where message `index` starts in `values`, which for the one past the last is their end. */
-export function startOf(messages: Messages, index: number): number {
-  return messages.starts[index] ?? messages.values.length;
 }
 
 /** Messages `from` up to `to`, in the same memory. */

@@ -1,9 +1,8 @@
 import { createHash, type Hash } from 'node:crypto';
 import { headerKey } from '../../pipeline/types.js';
-import { LENGTH_BYTES, messageAt, type Messages } from '../messages.js';
+import { LENGTH_BYTES, messageAt, startOf, type Messages } from '../messages.js';
 import { looseCellsOf, withoutTrailingEmpty, type Table } from './cells.js';
 import { digestOf, shortDigest, type Entry, type Ledger } from './ledger.js';
-import { startOf } from './pieces.js';
 import type { RecordFile } from './records.js';
 
 /** Where the load of a file starts. */

@@ -27,8 +27,8 @@ export interface RecordFile {
   table?: Table;
   /** Offsets are lines, rather than the numbers of elements or rows. */
   isNumberedByLine?: boolean;
-  /** False when the file is known to hold no slash, and so no date with one. */
-  mayHaveSlash: boolean;
+  /** False when the file is known to hold no date with slashes. */
+  mayHaveSlashDate: boolean;
   warnings: string[];
   pieces: (pass: Pass) => AsyncIterable<Piece> | Iterable<Piece>;
   close: () => Promise<void>;
@@ -36,6 +36,7 @@ export interface RecordFile {
 
 type Opened = Omit<RecordFile, 'input' | 'close'> & Partial<Pick<RecordFile, 'close'>>;
 
+const [SLASH, ZERO, BACKSLASH] = [0x2f, 0x30, 0x5c];
 const MAGIC_BYTES = 8;
 const HEAD_BYTES = 256 * 1024;
 const HEAD_LINES = 200;
@@ -53,7 +54,7 @@ export async function openRecords(path: InputPath, hints: FileHints, signal: Abo
     let opened: Opened | undefined;
     if (format === 'gtfs-rt') opened = await openFeed(input);
     if (format === 'parquet') {
-      opened = { format, mayHaveSlash: false, warnings: [], ...(await openParquet(input, signal)) };
+      opened = { format, mayHaveSlashDate: false, warnings: [], ...(await openParquet(input, signal)) };
     }
     while (!(opened ??= await openText(input, head, hints))) await input.gather();
     const { close } = opened;
@@ -78,7 +79,7 @@ async function openFeed(input: Input): Promise<Opened> {
       throw new Error(`too large for a feed: ${MAX_FEED_BYTES / 2 ** 20} MiB or more`);
     const entities = feedEntities(bytes);
     const pieces = entities.length > 0 ? [pieceOf(entities, 1, 1)] : [];
-    return { format: 'gtfs-rt', mayHaveSlash: false, warnings: [], pieces: () => pieces };
+    return { format: 'gtfs-rt', mayHaveSlashDate: false, warnings: [], pieces: () => pieces };
   } catch (cause) {
     throw new FleetlakeError('input', `${input.name} is ${messageOf(cause)}. Fetch it again.`, { cause });
   }
@@ -90,10 +91,10 @@ async function openText(input: Input, head: Buffer, hints: FileHints): Promise<O
   const marked = markedEncoding(head);
   checkIsText(name, (await firstBytes(asUtf8(input.read('arrived'), marked ?? UTF8), head.length)).toString());
 
-  let mayHaveSlash = marked !== undefined;
+  let mayHaveSlashDate = marked !== undefined;
   async function* watched(): AsyncGenerator<Buffer> {
     for await (const chunk of input.read('arrived')) {
-      mayHaveSlash ||= chunk.includes('/');
+      mayHaveSlashDate ||= hasSlashInNumber(chunk);
       yield chunk;
     }
   }
@@ -108,7 +109,7 @@ async function openText(input: Input, head: Buffer, hints: FileHints): Promise<O
     encoding: encoding.name,
     table: found?.table,
     isNumberedByLine: found !== undefined || !text.trimStart().startsWith('['),
-    mayHaveSlash,
+    mayHaveSlashDate,
     warnings: [encoding.warning, found?.warning].filter((warning) => warning !== undefined),
     async *pieces(pass) {
       const chunks = asUtf8(input.read(pass), encoding.name);
@@ -133,6 +134,15 @@ async function openText(input: Input, head: Buffer, hints: FileHints): Promise<O
     if (canWait && error instanceof FleetlakeError) return undefined;
     throw error;
   }
+}
+
+/** Between digits, with or without JSON's backslash. What lies beyond the chunk may be either. */
+function hasSlashInNumber(chunk: Buffer): boolean {
+  const mayBeDigit = (byte = ZERO): boolean => byte >= ZERO && byte <= ZERO + 9;
+  for (let at = chunk.indexOf(SLASH); at >= 0; at = chunk.indexOf(SLASH, at + 1)) {
+    if (mayBeDigit(chunk[at + 1]) && mayBeDigit(chunk[chunk[at - 1] === BACKSLASH ? at - 2 : at - 1])) return true;
+  }
+  return false;
 }
 
 function tableHints({ source, fields }: FileHints): TableHints {

@@ -61,7 +61,7 @@ export async function surveyFile(file: RecordFile, hints: FileHints): Promise<Su
     for await (const { messages } of file.pieces('arrived')) {
       if (hasDate(messages) || hasCommaNumber(messages)) return true;
       // A table is read to its end in any case, so that a second header stops the load before it starts.
-      if (!table && !(wantsDates && file.mayHaveSlash)) break;
+      if (!table && !(wantsDates && file.mayHaveSlashDate)) break;
     }
     return false;
   }
