@@ -97,13 +97,18 @@ async function timeInTurn(works: (() => Promise<unknown>)[]): Promise<number[][]
   return timesMs;
 }
 
-/** On lakes that are open, as at the `sql` prompt. */
-const timeAtPrompt = ([firstLake, firstSql]: Query, [secondLake, secondSql]: Query): Promise<number[][]> =>
-  Session.with(firstLake, undefined, (first) =>
+/** On lakes that are open, as at the `sql` prompt: from picking the files to the result. */
+function timeAtPrompt([firstLake, firstSql]: Query, [secondLake, secondSql]: Query): Promise<number[][]> {
+  const run = async (session: Session, sql: string): Promise<void> => {
+    await session.prepareFor(sql);
+    await session.db.run(sql);
+  };
+  return Session.with(firstLake, undefined, (first) =>
     Session.with(secondLake, undefined, (second) =>
-      timeInTurn([() => first.db.run(firstSql), () => second.db.run(secondSql)]),
+      timeInTurn([() => run(first, firstSql), () => run(second, secondSql)]),
     ),
   );
+}
 
 /** Commits of one small file each, with no maintenance between them. Writing the file is not timed. */
 async function timeCommits(lakeDir: string, pipeline: Pipeline): Promise<number[]> {

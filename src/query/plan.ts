@@ -10,11 +10,12 @@ export const EMPTY_PLAN = '[]';
 
 interface PlanNode {
   children?: PlanNode[];
-  extra_info?: { Table?: string; Filters?: string | string[] };
+  extra_info?: { Table?: string; Function?: string; Filters?: string | string[] };
 }
 
 export interface TableScan {
-  table: string;
+  /** Absent for Parquet files. */
+  table?: string;
   /** By column. No row outside them counts. */
   bounds: Map<string, TimeRange>;
 }
@@ -68,8 +69,10 @@ function boundsOf(filters: readonly string[]): TableScan['bounds'] {
 }
 
 export function scansIn(plan: string): TableScan[] {
-  const within = ({ children = [], extra_info: { Table: table, Filters = [] } = {} }: PlanNode): TableScan[] => [
-    ...(table === undefined ? [] : [{ table, bounds: boundsOf([Filters].flat()) }]),
+  const within = ({ children = [], extra_info: { Table, Function, Filters = [] } = {} }: PlanNode): TableScan[] => [
+    ...(Table === undefined && Function !== 'READ_PARQUET'
+      ? []
+      : [{ table: Table, bounds: boundsOf([Filters].flat()) }]),
     ...children.flatMap(within),
   ];
   return (JSON.parse(plan) as PlanNode[]).flatMap(within);

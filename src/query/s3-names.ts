@@ -47,7 +47,7 @@ export class S3Names {
     const needed = this.#scans.map((scan, index) => {
       const ranges: TimeRange[] = reads
         ? reads
-            .filter(({ table }) => STAND_IN.exec(table)?.[1] === `${index}`)
+            .filter(({ table = '' }) => STAND_IN.exec(table)?.[1] === `${index}`)
             .map(({ bounds }) => bounds.get(scan.timeColumn ?? '') ?? ALL_TIME)
         : [ALL_TIME];
       return { ...scan, files: overlapping(scan.files, ranges), isRead: ranges.length > 0 };

@@ -1,12 +1,14 @@
 import type { Database } from '../duckdb.js';
 import { isOnS3 } from '../lake/address.js';
 import { blameLake } from '../lake/blame.js';
+import { listDataFiles } from '../lake/iceberg/files.js';
 import type { Snapshot } from '../lake/iceberg/metadata.js';
 import { openLake, type Lake } from '../lake/lake.js';
 import { replaceScans, scanAt } from '../lake/s3/scans.js';
 import { defineViews } from '../lake/views.js';
 import { literal } from '../pipeline/quote.js';
 import { openWorkspace } from '../workspace.js';
+import { EventPruning } from './event-pruning.js';
 import { planWithoutStatistics } from './plan.js';
 import { askDuckDB } from './result.js';
 import { S3Names } from './s3-names.js';
@@ -18,6 +20,7 @@ export class Session {
   /** Statements that give any DuckDB the same time zone and names. */
   definitions: string[] = [];
   #s3Names?: S3Names;
+  #pruning?: EventPruning;
   #releaseFiles?: () => Promise<void>;
 
   private constructor(
@@ -34,7 +37,7 @@ export class Session {
     const workspace = await openWorkspace(lake.pipeline.timezone);
     try {
       const { db, dir: scratchDir } = workspace;
-      // A query reads the footer of every file to find those that it needs. At a prompt, only the first does.
+      // At a prompt, each file's footer is read once.
       await db.run('SET parquet_metadata_cache = true');
       const snapshot = asOf === undefined ? undefined : await findSnapshot(lake, asOf, db);
       const session = new Session(db, scratchDir, lake, snapshot);
@@ -58,11 +61,12 @@ export class Session {
     await this.#define();
   }
 
-  /** Call before each of the user's statements. It fetches the files that the statement needs from S3. */
+  /** Call before each of the user's statements. It picks the files that the statement needs, and fetches those on S3. */
   async prepareFor(statement: string, signal?: AbortSignal): Promise<void> {
-    const names = this.#s3Names;
-    if (!names || endsTransaction(statement)) return;
-    const { connection } = this.db;
+    const [names, pruning, { connection }] = [this.#s3Names, this.#pruning, this.db];
+    if (endsTransaction(statement)) return;
+    if (pruning) await askDuckDB(connection, () => pruning.prepareFor(connection, statement), signal);
+    if (!names) return;
     const run = (statements: string[]): Promise<unknown> =>
       askDuckDB(connection, () => connection.run(['SELECT 1', ...statements].join(';\n')), signal);
     await run(names.emptying());
@@ -75,8 +79,11 @@ export class Session {
 
   async #define(): Promise<void> {
     const views = await defineViews(this.lake, { snapshot: this.snapshot });
+    const files = await listDataFiles(this.lake.events, this.snapshot?.['snapshot-id']);
     this.#s3Names = isOnS3(this.lake.dir) ? new S3Names(views) : undefined;
-    await this.db.run([...(this.#s3Names?.definitions ?? views), defineSnapshots(this.lake)].join(';\n'));
+    this.#pruning = !this.#s3Names && files.length > 0 ? new EventPruning(this.lake.events, files) : undefined;
+    const names = this.#pruning ? [...this.#pruning.definitions, ...views.slice(1)] : this.#s3Names?.definitions;
+    await this.db.run([...(names ?? views), defineSnapshots(this.lake)].join(';\n'));
     const inPlace = views.map((sql) => replaceScans(sql, (scan) => scanAt(scan, (path) => path)));
     this.definitions = [`SET TimeZone = ${literal(this.timezone)}`, ...inPlace];
   }

@@ -53,9 +53,13 @@ export function splitStatements(script: string): string[] {
     .map((statement) => statement.trim());
 }
 
+const firstWord = (statement: string): string => tokensOf(statement).find(isSignificant)?.text ?? '';
+
 /** A transaction that has failed takes no other statement. */
 export const endsTransaction = (statement: string): boolean =>
-  /^(ROLLBACK|ABORT|COMMIT|END)$/i.test(tokensOf(statement).find(isSignificant)?.text ?? '');
+  /^(ROLLBACK|ABORT|COMMIT|END)$/i.test(firstWord(statement));
+
+export const isQuery = (statement: string): boolean => /^(SELECT|FROM|WITH|\(|EXPLAIN)$/i.test(firstWord(statement));
 
 /** Whether nothing but comments follows the last semicolon. */
 export function isComplete(script: string): boolean {

@@ -15,9 +15,15 @@ export function noRowsSql(fields: readonly Field[], condition = 'false'): string
 
 /** A parenthesised SELECT of these columns. They are matched by field id, and are NULL in files older than they are. */
 export function readParquetSql(fields: readonly Field[], paths: readonly string[]): string {
-  if (paths.length === 0) return noRowsSql(fields);
+  return paths.length === 0 ? noRowsSql(fields) : readParquetListSql(fields, pathListSql(paths));
+}
+
+export const pathListSql = (paths: readonly string[]): string => literalList(paths.map(escapeGlob));
+
+/** The same for SQL that gives a `pathListSql`, which may not be empty. */
+export function readParquetListSql(fields: readonly Field[], list: string): string {
   const schema = fields.map(
     ({ id, name, type }) => `${id}: {name: ${literal(name)}, type: '${TYPES[type].duckdb}', default_value: NULL}`,
   );
-  return `(SELECT * FROM read_parquet(${literalList(paths.map(escapeGlob))}, hive_partitioning = false, schema = MAP {${schema.join(', ')}}))`;
+  return `(SELECT * FROM read_parquet(${list}, hive_partitioning = false, schema = MAP {${schema.join(', ')}}))`;
 }
