@@ -33,8 +33,14 @@ export async function requireTable(tableDir: string): Promise<Table> {
 
 /** `known` saves checking the pipeline again when it has not changed. */
 export async function openLake(dir: string, known?: Pipeline): Promise<Lake> {
+  const lake = await findLake(dir, known);
+  if (!lake) throw noLake(dir);
+  return lake;
+}
+
+export async function findLake(dir: string, known?: Pipeline): Promise<Lake | undefined> {
   const events = await loadTable(eventsDir(dir));
-  if (!events) throw noLake(dir);
+  if (!events) return undefined;
   checkFormat(events);
   const text = events.metadata.properties[PROPERTY.pipeline] ?? '';
   const pipeline = known?.text === text ? known : await pipelineFromText(text, `the pipeline stored in ${dir}`);

@@ -1,4 +1,5 @@
 import { rowKey, type Row } from '../live/sink.js';
+import { identifier } from '../pipeline/quote.js';
 import type { TimeRange } from '../pipeline/types.js';
 
 /** For an output in which several windows share a key: lets only the newest through, in whatever order they come. */
@@ -16,6 +17,12 @@ export class NewestWindows {
     for (const [key, startMs] of this.#startsMs) if (startMs < floorMs) this.#startsMs.delete(key);
   }
 
+  /** Each key's newest row. Of overlapping windows, the last few hold less than a full length of a group's events. */
+  candidatesSql(rows: string): string {
+    const key = this.key.map(identifier).join(', ') || 'true';
+    return `FROM (${rows}) WHERE _trailing QUALIFY _start = max(_start) OVER (PARTITION BY ${key})`;
+  }
+
   /**
    * An old window with a key that has not passed yet may have a successor from before this job. Then `recheck` gives
    * the window starts that must pass through again to find out.
@@ -24,8 +31,6 @@ export class NewestWindows {
     const newest = new Map<string, Row>();
     let recheckFromMs = this.knownFromMs;
     for (const row of rows) {
-      // Of overlapping windows, the last few hold less than a full length of the group's events.
-      if (!row._trailing) continue;
       const [key, startMs] = [rowKey(row, this.key), Number(row._start)];
       const newestMs = this.#startsMs.get(key);
       if (newestMs === undefined && startMs < this.knownFromMs) {

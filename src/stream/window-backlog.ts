@@ -1,5 +1,6 @@
 import type { WindowView } from '../pipeline/model.js';
 import { mergeRanges, paneAt, paneRange, panesPerStep, paneStartMs, windowBounds } from '../pipeline/panes.js';
+import type { DueWindow } from '../pipeline/sql/changes.js';
 import type { TimeRange } from '../pipeline/types.js';
 
 /** In place of a batch number: every group of the window is due. */
@@ -51,7 +52,7 @@ export class WindowBacklog {
   }
 
   /** Forgets the windows before `firstWindow`, and returns the next ones to write, newest first. */
-  due(firstWindow: number): [window: number, sinceBatch: number][] {
+  due(firstWindow: number): DueWindow[] {
     for (const window of this.#windows.keys()) if (window < firstWindow) this.#windows.delete(window);
     for (const [since, ranges] of this.#ranges) this.#list(ranges, since, firstWindow);
     return [...this.#windows].sort(([a], [b]) => b - a);

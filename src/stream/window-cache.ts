@@ -1,15 +1,10 @@
 import type { Database } from '../duckdb.js';
 import type { WindowView } from '../pipeline/model.js';
-import { mergeRanges, paneAt, paneRange, panesOf, panesPerStep, panesPerWindow } from '../pipeline/panes.js';
+import { mergeRanges, paneAt, paneRange, panesOf, panesPerWindow } from '../pipeline/panes.js';
 import { identifier } from '../pipeline/quote.js';
-import {
-  isSetOfValues,
-  keyColumns,
-  mergeList,
-  partialColumns,
-  partialsSql,
-  resultsSql,
-} from '../pipeline/sql/windows.js';
+import { changedSql, type DueWindow } from '../pipeline/sql/changes.js';
+import { isSetOfValues, keyColumns, mergeList, partialColumns, partialsSql } from '../pipeline/sql/windows.js';
+import { sum } from '../sum.js';
 import type { History } from './history.js';
 
 interface Pane {
@@ -24,6 +19,8 @@ const MIN_PANE_ROWS = 8;
 /** A load reads the same files for a few panes as for one. */
 const MIN_PANES_PER_LOAD = 4;
 const MIN_ROWS_TO_MERGE = 20_000;
+/** Of partial results that become windows. It bounds DuckDB's hash tables. */
+const ROWS_PER_STATEMENT = 250_000;
 
 /**
  * Partial results of one view's recent panes, as a cache over the lake. They stand in a table with no index that is
@@ -35,7 +32,7 @@ export class WindowCache {
   /** No later pane has events outside the cache, so such a pane starts complete. */
   #horizon: number;
   #round = 0;
-  #lastChangedSql?: string;
+  #lastChanged?: { sql: string; rows: number };
   #rows = 0;
   #rowsAfterMerge = 0;
   #panesPerLoad = MIN_PANES_PER_LOAD;
@@ -70,15 +67,17 @@ export class WindowCache {
     const { view } = this;
     const columns = [...keyColumns(view), ...partialColumns(view)];
     const same = columns.map((column) => `_fresh.${column} IS NOT DISTINCT FROM _held.${column}`);
+    const partials = partialsSql(view, events);
+    const insert = `INSERT INTO ${this.#table} SELECT ${batch}, * FROM`;
     // A vehicle's tenth report in a pane changes no count of distinct vehicles, so nothing need be published for it.
-    const news = isSetOfValues(view)
-      ? `ANTI JOIN (FROM ${this.#table} WHERE _pane >= (SELECT min(_pane) FROM _fresh)) AS _held
-         ON _fresh._pane = _held._pane AND ${same.join(' AND ')}`
-      : '';
-    const added = await this.db.run(`
-      INSERT INTO ${this.#table}
-      WITH _fresh AS (${partialsSql(view, events)})
-      SELECT ${batch}, * FROM _fresh ${news}`);
+    // With the new rows in a table, DuckDB knows their number, and hashes the smaller side of the join.
+    const added = await this.db.run(
+      isSetOfValues(view)
+        ? `CREATE OR REPLACE TABLE _fresh AS ${partials};
+           ${insert} _fresh ANTI JOIN (FROM ${this.#table} WHERE _pane >= (SELECT min(_pane) FROM _fresh)) AS _held
+           ON _fresh._pane = _held._pane AND ${same.join(' AND ')}`
+        : `${insert} (${partials})`,
+    );
     return added === 0 ? [] : this.#count(`_batch = ${batch}`);
   }
 
@@ -111,36 +110,27 @@ export class WindowCache {
     this.#panesPerLoad = Math.max(MIN_PANES_PER_LOAD, Math.min(fitting, 4 * this.#panesPerLoad, 1024));
   }
 
-  /**
-   * The view's rows for the groups of each complete window that changed in or after the batch given with it.
-   * `_trailing` says whether the group has an event in the window's last step.
-   */
-  async changedSql(windows: [window: number, sinceBatch: number][]): Promise<string> {
-    const lastStep = panesPerWindow(this.view) - panesPerStep(this.view);
-    for (const [window] of windows) for (const pane of panesOf(this.view, window)) this.#use(pane);
-    const keys = ['_window', ...keyColumns(this.view)];
+  /** A query for the `changedSql` of complete windows, and the number of its rows. */
+  async changed(windows: DueWindow[]): Promise<{ sql: string; rows: number }> {
     const result = identifier(`changed_${this.view.name}`);
-    const sql = `
-      CREATE OR REPLACE TABLE ${result} AS
-      WITH _wanted AS (
-        SELECT _window, _since, _window + _step AS _pane
-        FROM (VALUES ${windows.map(([window, since]) => `(${window}::BIGINT, ${since})`).join(', ')}) AS _w(_window, _since),
-          range(${panesPerWindow(this.view)}) AS _steps(_step)
-      ),
-      _spread AS NOT MATERIALIZED (FROM ${this.#table} JOIN _wanted USING (_pane)),
-      _changed AS (SELECT DISTINCT ${keys.map((key, index) => `${key} AS _key${index}`).join(', ')} FROM _spread WHERE _batch >= _since),
-      _needed AS (FROM _spread SEMI JOIN _changed ON ${keys.map((key, index) => `${key} IS NOT DISTINCT FROM _key${index}`).join(' AND ')})
-      ${resultsSql(this.view, '_needed', [`max(_pane) - _window >= ${lastStep} AS _trailing`])}`;
+    const parts = this.#inParts(windows).map((part) => changedSql(this.view, this.#table, part));
+    const sql = parts.join(';');
     // Sinks that keep up ask for the same windows in one round.
-    if (sql !== this.#lastChangedSql) await this.db.run(sql);
-    this.#lastChangedSql = sql;
-    return `FROM ${result}`;
+    if (sql !== this.#lastChanged?.sql) {
+      let rows = 0;
+      for (const [index, part] of parts.entries()) {
+        const into = index === 0 ? `CREATE OR REPLACE TABLE ${result} AS` : `INSERT INTO ${result}`;
+        rows += Number((await this.db.all<{ Count: bigint }>(`${into} ${part}`))[0]?.Count);
+      }
+      this.#lastChanged = { sql, rows };
+    }
+    return { sql: `FROM ${result}`, rows: this.#lastChanged.rows };
   }
 
   /** Ends a round: merges rows once they have doubled, and evicts the least recently used panes. Returns those. */
   async tidy(): Promise<number[]> {
     this.#round += 1;
-    this.#lastChangedSql = undefined;
+    this.#lastChanged = undefined;
     if (this.#rows <= Math.max(2 * this.#rowsAfterMerge, Math.min(this.maxRows, MIN_ROWS_TO_MERGE))) return [];
 
     const evicted: number[] = [];
@@ -167,6 +157,19 @@ export class WindowCache {
     await this.#count('true', false);
     this.#rowsAfterMerge = this.#rows;
     return evicted;
+  }
+
+  #inParts(windows: DueWindow[]): DueWindow[][] {
+    const parts: DueWindow[][] = [];
+    let room = -1;
+    for (const due of windows) {
+      const rows = sum(panesOf(this.view, due[0]), (pane) => this.#use(pane).rows);
+      const fits = rows <= room;
+      if (fits) parts.at(-1)!.push(due);
+      else parts.push([due]);
+      room = (fits ? room : ROWS_PER_STATEMENT) - rows;
+    }
+    return parts;
   }
 
   #isComplete(pane: number): boolean {

@@ -16,6 +16,7 @@ import {
   windowBounds,
   windowStarts,
 } from '../pipeline/panes.js';
+import type { DueWindow } from '../pipeline/sql/changes.js';
 import type { TimeRange } from '../pipeline/types.js';
 import { filesAfter, type Delivery, type Mark } from './delivery.js';
 import { projectedSql, type Destination, type Follower, type Round } from './follower.js';
@@ -53,7 +54,9 @@ export class WindowFollower implements Follower {
 
     const firstWindow = this.#firstWindow(round);
     const due = this.backlog.due(firstWindow);
-    await this.state.loadIfDue(due.map(([window]) => window));
+    // Loading further ahead would evict windows that were loaded and have yet to be written.
+    if (due.slice(0, this.#windowsPerWrite).some(([window]) => !this.state.cache.has(window)))
+      await this.state.loadIfDue(due.map(([window]) => window));
     const windows = due.filter(([window]) => this.state.cache.has(window)).slice(0, this.#windowsPerWrite);
     // Taken before the windows leave the backlog, and saved before they are written.
     const mark = this.#mark(round);
@@ -119,17 +122,16 @@ export class WindowFollower implements Follower {
     return mergeRanges(spans);
   }
 
-  async #changedRows(windows: [number, number][]): Promise<DuckDBMaterializedResult | undefined> {
+  async #changedRows(windows: DueWindow[]): Promise<DuckDBMaterializedResult | undefined> {
     if (windows.length === 0) return undefined;
     const { output } = this.destination;
-    const changed = await this.state.cache.changedSql(windows);
+    const { sql: changed, rows } = await this.state.cache.changed(windows);
     const sql = output
       ? projectedSql(changed, output, ['window_start AS _start', '_trailing'])
       : `SELECT * EXCLUDE (_trailing) FROM (${changed})`;
-    const result = await this.db.connection.run(sql);
-    const fitting = Math.floor((ROWS_PER_WRITE * windows.length) / Math.max(result.rowCount, 1));
+    const fitting = Math.floor((ROWS_PER_WRITE * windows.length) / Math.max(rows, 1));
     this.#windowsPerWrite = Math.max(1, Math.min(fitting, 4 * this.#windowsPerWrite, MAX_WINDOWS_PER_WRITE));
-    return result;
+    return this.db.connection.run(this.#newest?.candidatesSql(sql) ?? sql);
   }
 
   /** At least one part. A window may have any number of groups, so they stay in DuckDB's columns until their turn. */

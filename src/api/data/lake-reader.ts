@@ -1,7 +1,8 @@
 import pLimit from 'p-limit';
 import { Database } from '../../duckdb.js';
 import { listDataFiles, type DataFile } from '../../lake/iceberg/files.js';
-import { hasLake, openLake, type Lake } from '../../lake/lake.js';
+import { hasFolder } from '../../lake/iceberg/storage.js';
+import { eventsDir, findLake, type Lake } from '../../lake/lake.js';
 import { withScansFetched } from '../../lake/s3/scans.js';
 import type { Row } from '../../live/sink.js';
 import type { Pipeline } from '../../pipeline/model.js';
@@ -64,8 +65,8 @@ export class LakeReader {
   }
 
   async #load(): Promise<LakeState | undefined> {
-    if (!(await hasLake(this.dir))) return undefined;
-    const lake = await openLake(this.dir, this.pipeline);
+    const lake = (await hasFolder(eventsDir(this.dir))) && (await findLake(this.dir, this.pipeline));
+    if (!lake) return undefined;
     this.pipeline = lake.pipeline;
     return { ...lake, files: await listDataFiles(lake.events) };
   }

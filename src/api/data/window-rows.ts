@@ -1,4 +1,3 @@
-import { toJson } from '../../json.js';
 import { withinSql } from '../../lake/rollups/ranges.js';
 import { columnList } from '../../pipeline/columns.js';
 import type { Measure, WindowView } from '../../pipeline/model.js';
@@ -8,7 +7,7 @@ import { windowViewSql } from '../../pipeline/sql/windows.js';
 import { TYPES, type Column, type TimeRange } from '../../pipeline/types.js';
 import { measuredColumn } from '../../pipeline/display.js';
 import { eventsSql, filesWithNulls, isAffordable, isThinned } from './events.js';
-import { filterSql, passes, type Filter } from './keys.js';
+import { filterSql, passes, plain, type Filter } from './keys.js';
 import type { LakeState } from './lake-reader.js';
 import { eventTimes, readHalves } from './seam.js';
 import type { Moment } from './stores.js';
@@ -49,14 +48,20 @@ export async function storedWindows(
     measure,
     ...(weight ? [weight] : []),
   ];
-  const cells = liveRows.filter((row) => passes(row, filters)).map((row) => columns.map(({ name }) => row[name]));
-  const typed = columns.map(({ name, type }, at) => `_row[${at + 1}]::${TYPES[type].duckdb} AS ${identifier(name)}`);
+  const cells = liveRows
+    .filter((row) => passes(row, filters))
+    .map((row) => columns.map(({ name }) => plain(row[name])));
+  const typed = columns.map(({ name, type }, at) => {
+    const cell = `_row[${at + 1}]`;
+    const value = type === 'timestamp' ? `make_timestamptz(${cell}::BIGINT * 1000)` : `${cell}::${TYPES[type].duckdb}`;
+    return `${value} AS ${identifier(name)}`;
+  });
   const source = cells.length > 0 ? `from_json($1, ${literal('[["VARCHAR"]]')})` : '[]::VARCHAR[][]';
   const live = `SELECT ${typed.join(', ')} FROM (SELECT unnest(${source}) AS _row)`;
   const lake = lakeSql ? `UNION ALL SELECT ${columnList(columns)} FROM (${lakeSql}) WHERE ${filterSql(filters)}` : '';
   return {
     sql: `SELECT ${columnsSql(view.by, measure, weight)} FROM (${live} ${lake})`,
-    parameter: cells.length > 0 ? toJson(cells) : undefined,
+    parameter: cells.length > 0 ? JSON.stringify(cells) : undefined,
   };
 }
 

@@ -84,8 +84,10 @@ function largestSeriesSql(split: Column[], limit: number): string {
 }
 
 function groupOf(cell: Row, split: Column[]): Record<string, Plain> & { series: string; value: number } {
-  const keys = Object.fromEntries(split.map(({ name }) => [name, plain(cell[name])]));
-  return { ...keys, series: label(Object.values(keys)), value: Number(cell._value) };
+  const keys: Record<string, Plain> = {};
+  for (const { name } of split) keys[name] = plain(cell[name]);
+  // Spreading it would take several times as long, for each of thousands of rows.
+  return Object.assign(keys, { series: label(Object.values(keys)), value: Number(cell._value) });
 }
 
 export const historyRoutes = (stores: Stores): Route[] => [
@@ -120,7 +122,7 @@ export const historyRoutes = (stores: Stores): Route[] => [
         );
         const { cells, about } = await readCells(moment, { ...selected, grid }, largestSeriesSql(split, limit));
         const groups = Number(cells[0]?._groups ?? 0);
-        const rows = cells.map((cell) => ({ ...groupOf(cell, split), time: Number(cell._cell) }));
+        const rows = cells.map((cell) => Object.assign(groupOf(cell, split), { time: Number(cell._cell) }));
         return { rows, bucket_ms: widthMs, groups, truncated: groups > limit, ...about };
       }),
   }),
