@@ -22,6 +22,8 @@ export enum IfMissing {
 export class Field {
   /** Doubles, 32-bit indexes into the dictionary for text, and otherwise 64-bit integers. */
   values: Area = new Area();
+  /** Of the values that are packed. */
+  byteLength: usize = 0;
   /** A byte for each row, and after `pack` a bit. */
   present: Area = new Area();
   /** Of a text, its length in bytes. */
@@ -37,6 +39,7 @@ export class Field {
   clear(rows: usize): void {
     this.values.reserve(8 * rows);
     this.present.reserve(rows);
+    this.byteLength = 0;
     this.dictionary.clear();
   }
 
@@ -50,7 +53,8 @@ export class Field {
       // SQL spells a number anew, and only a short whole one surely as it was.
       const isRespelled = slot.kind == Kind.Number && (length > EXACT_DIGITS || !isDigits(slot.start, slot.end));
       if (isRespelled || f64(length) > this.max) return false;
-      store<i32>(this.values.at + 4 * row, this.dictionary.indexOf(slot.start, length));
+      store<u32>(this.values.at + 8 * row, slot.start);
+      store<u32>(this.values.at + 8 * row + 4, length);
       return true;
     }
     const value = slot.kind == Kind.Null ? recordTimeUs(recordTimeMs) : this.valueIn(slot);
@@ -59,19 +63,22 @@ export class Field {
     return value >= this.min && value <= this.max;
   }
 
-  /** Closes the gaps that NULLs left, as Parquet has none. Returns the bytes that the values then take. */
-  pack(rows: usize): usize {
-    const width: usize = this.type == Type.Text ? 4 : 8;
-    let count: usize = 0;
-    let bits: u32 = 0;
-    for (let row: usize = 0; row < rows; row++) {
-      const isPresent = load<u8>(this.present.at + row);
-      bits = (row % 8 == 0 ? 0 : bits) | (u32(isPresent) << u32(row % 8));
-      store<u8>(this.present.at + row / 8, bits);
-      if (isPresent && count < row) memory.copy(this.values.at + width * count, this.values.at + width * row, width);
-      count += isPresent;
+  /** Puts the rows up to `end` in Parquet's form: with no gaps for NULLs, and with each text's index for its place. */
+  pack(start: usize, end: usize): void {
+    const values = this.values.at;
+    const present = this.present.at;
+    let to = values + this.byteLength;
+    for (let row = start; row < end; row++) {
+      const isPresent = u32(load<u8>(present + row));
+      const earlier = row % 8 == 0 ? 0 : u32(load<u8>(present + row / 8));
+      store<u8>(present + row / 8, earlier | (isPresent << u32(row % 8)));
+      if (!isPresent) continue;
+      const from = values + 8 * row;
+      if (this.type == Type.Text) store<i32>(to, this.dictionary.indexOf(load<u32>(from), load<u32>(from + 4)));
+      else store<u64>(to, load<u64>(from));
+      to += this.type == Type.Text ? 4 : 8;
     }
-    return width * count;
+    this.byteLength = to - values;
   }
 
   private valueIn(slot: Slot): f64 {

@@ -50,6 +50,7 @@ export function reserveInput(bytes: usize): usize {
 }
 
 export function scan(count: usize): usize {
+  const firstRow = rows;
   let end = input.at + 8 * count;
   for (let index: usize = 0; index < count; index++, seen++) {
     const start = end + 4;
@@ -57,6 +58,8 @@ export function scan(count: usize): usize {
     if (match(start, end) && read(load<f64>(input.at + 8 * index))) rows++;
     else store<u32>(missed.at + 4 * (seen - rows), seen);
   }
+  // A column at a time, so that the processor can wait for several of a dictionary's entries at once.
+  for (let index = 0; index < fields.length; index++) fields[index].pack(firstRow, rows);
   return rows;
 }
 
@@ -64,8 +67,8 @@ export function missedAt(): usize {
   return missed.at;
 }
 
-export function pack(field: i32): usize {
-  return fields[field].pack(rows);
+export function valueBytes(field: i32): usize {
+  return fields[field].byteLength;
 }
 
 export function presentAt(field: i32): usize {

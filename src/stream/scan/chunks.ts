@@ -16,7 +16,7 @@ export function takenChunks(messages: Messages, missed: Uint32Array, mayBeReject
 
 export function fieldChunk(kernel: Kernel, { type }: Field, index: number, rows: number): Chunk {
   const view = (at: number, length: number): Uint8Array => new Uint8Array(kernel.memory.buffer, at, length);
-  const values = view(kernel.valuesAt(index), kernel.pack(index));
+  const values = view(kernel.valuesAt(index), kernel.valueBytes(index));
   const isWhole = values.length === rows * (type === 'text' ? 4 : 8);
   const present = isWhole ? 'all' : view(kernel.presentAt(index), Math.ceil(rows / 8));
   const chunk = { name: scannedName(index), values: [values], present } as const;

@@ -20,12 +20,11 @@ export interface Kernel {
   scan(count: number): number;
   /** The 32-bit indexes of the others. */
   missedAt(): number;
-  /** Leaves a field's NULLs out of its values, and returns their bytes. Call it once for a batch. */
-  pack(field: number): number;
   /** A bit for each row that has a value. */
   presentAt(field: number): number;
-  /** Doubles, 32-bit indexes into the field's texts, or 64-bit integers: microseconds for a time. */
+  /** Doubles, 32-bit indexes into the field's texts, or 64-bit integers: microseconds for a time. No NULLs. */
   valuesAt(field: number): number;
+  valueBytes(field: number): number;
   textsAt(field: number): number;
   textBytes(field: number): number;
   textCount(field: number): number;
