@@ -12,8 +12,8 @@ import { ALL_TIME } from './rollups/ranges.js';
 import { currentRowsSql, narrowStale } from './rollups/read.js';
 
 /**
- * Statements that define first `events`, then `rejected` and each view over one snapshot of the events. By default that is the one
- * that `lake` holds, and window views use their rollups. Those of an earlier `snapshot` come from its events alone.
+ * Statements that define first `events`, then `rejected` and each view, over one snapshot of the events. By default that
+ * is the one that `lake` holds, and window views use their rollups. Those of an earlier `snapshot` use its events alone.
  */
 export async function defineViews(lake: Lake, { snapshot }: { snapshot?: Snapshot } = {}): Promise<string[]> {
   const { pipeline, events, rejected } = lake;

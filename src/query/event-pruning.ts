@@ -28,10 +28,11 @@ export class EventPruning {
   }
 
   /** It must come before every statement, or `events` has the files of the last. */
-  async prepareFor(connection: DuckDBConnection, statement: string): Promise<void> {
+  async prepareFor(connection: DuckDBConnection, statement: string, isInTransaction: boolean): Promise<void> {
     await connection.run(this.#showing([]));
-    // A query that has no plan is run all the same, for an error that points into its own text.
-    const plan = isQuery(statement) ? await planWithoutStatistics(connection, statement).catch(() => {}) : undefined;
+    // A query whose planning fails is run all the same, for its own error. But that failure would end a transaction.
+    const mayPlan = isQuery(statement) && !isInTransaction;
+    const plan = mayPlan ? await planWithoutStatistics(connection, statement).catch(() => {}) : undefined;
     // The plan does not say which files a scan reads, so each may be of the events.
     const ranges = scansIn(plan ?? EMPTY_PLAN)
       .filter(({ table }) => table === undefined)

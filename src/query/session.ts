@@ -13,7 +13,7 @@ import { planWithoutStatistics } from './plan.js';
 import { askDuckDB } from './result.js';
 import { S3Names } from './s3-names.js';
 import { defineSnapshots, findSnapshot } from './snapshots.js';
-import { endsTransaction } from './statements.js';
+import { endsTransaction, startsTransaction } from './statements.js';
 
 /** A DuckDB that has the lake's SQL names. It only reads the lake, and takes no lock. */
 export class Session {
@@ -21,6 +21,7 @@ export class Session {
   definitions: string[] = [];
   #s3Names?: S3Names;
   #pruning?: EventPruning;
+  #isInTransaction = false;
   #releaseFiles?: () => Promise<void>;
 
   private constructor(
@@ -64,8 +65,10 @@ export class Session {
   /** Call before each of the user's statements. It picks the files that the statement needs, and fetches those on S3. */
   async prepareFor(statement: string, signal?: AbortSignal): Promise<void> {
     const [names, pruning, { connection }] = [this.#s3Names, this.#pruning, this.db];
+    this.#isInTransaction = startsTransaction(statement) || (this.#isInTransaction && !endsTransaction(statement));
     if (endsTransaction(statement)) return;
-    if (pruning) await askDuckDB(connection, () => pruning.prepareFor(connection, statement), signal);
+    if (pruning)
+      await askDuckDB(connection, () => pruning.prepareFor(connection, statement, this.#isInTransaction), signal);
     if (!names) return;
     const run = (statements: string[]): Promise<unknown> =>
       askDuckDB(connection, () => connection.run(['SELECT 1', ...statements].join(';\n')), signal);

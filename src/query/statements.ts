@@ -59,6 +59,8 @@ const firstWord = (statement: string): string => tokensOf(statement).find(isSign
 export const endsTransaction = (statement: string): boolean =>
   /^(ROLLBACK|ABORT|COMMIT|END)$/i.test(firstWord(statement));
 
+export const startsTransaction = (statement: string): boolean => /^(BEGIN|START)$/i.test(firstWord(statement));
+
 export const isQuery = (statement: string): boolean => /^(SELECT|FROM|WITH|\(|EXPLAIN)$/i.test(firstWord(statement));
 
 /** Whether nothing but comments follows the last semicolon. */

@@ -18,7 +18,7 @@ import { Tally } from './tally.js';
 
 /**
  * The steps of the job. It keeps no time: the loop decides when each runs. They run in the order of their calls, one at
- * a time, except that `ingest` overlaps the others. No other may be called until an `ingest` has resolved.
+ * a time. `ingest` may be called while others still run, but none may be called during it.
  */
 export class Engine {
   /** More input is waiting, so throughput matters more than delay. */

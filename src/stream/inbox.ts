@@ -27,7 +27,7 @@ const sizeOf = ({ reason, bytes }: Fault): number => reason.length + (bytes?.len
 
 /** Messages that wait to be decoded. It fills one pair of spools while the parcel in the other is worked on. */
 export class Inbox {
-  /** How many parcels have been. */
+  /** The number of parcels so far. */
   taken = 0;
   #parcel?: Parcel;
   readonly #spools: Spools[];

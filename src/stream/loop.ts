@@ -13,7 +13,10 @@ const QUIET_MS = 2000;
 /** Senders who wait for a commit share one this often. */
 const AWAITED_COMMIT_MS = 250;
 
-/** Such batches soon fill the inbox, and publishing and commits wait for that. */
+/** A commit waits no longer than this for the inbox to fill, which batches of many files never do. */
+const FILL_WAIT_MS = 1500;
+
+/** Such batches soon fill the inbox, and a full one is the cheapest to store. */
 const isLarge = ({ backlog, messages }: Batch): boolean => backlog && messages.values.length >= BATCH_BYTES / 4;
 
 /** Fetch, decode, publish, commit: until the source ends or `signal` says stop. It ends with a commit. */
@@ -44,8 +47,9 @@ export async function runLoop(
     await before;
     await publishing.run(() => published);
   };
-  /** Under a backlog the loop reads on while it publishes and commits. A failure stays here until the loop sees it. */
+  /** Under a backlog the loop reads on while it publishes and commits. */
   let inHand: Promise<unknown> | undefined;
+  let hasFailed = false;
 
   while (!signal.aborted) {
     const publishWaitMs = !engine.inbox.isEmpty || engine.behind.length > 0 ? publishing.waitMs : Infinity;
@@ -64,17 +68,18 @@ export async function runLoop(
     engine.hasBacklog = batch !== 'idle' && batch.backlog;
     if (batch !== 'idle') await engine.ingest(batch);
     const isFilling = batch !== 'idle' && isLarge(batch) && !engine.inbox.isEmpty;
+    const isHeldBack = isFilling && !engine.isAwaited && commitWaitMs() > -FILL_WAIT_MS;
     const isCommitDue = commitWaitMs() <= 0;
     // Sinks are written while a commit is, so what has arrived need not wait for it.
     const isPublishDue = publishing.isDue || (isCommitDue && !engine.hasBacklog && !engine.inbox.isEmpty);
-    if ((isPublishDue || isCommitDue) && !isFilling && !inHand) {
+    if ((isPublishDue || isCommitDue) && !isHeldBack && !inHand) {
       inHand = Promise.all([isPublishDue && publish(), isCommitDue && commit()]);
       inHand.then(
         () => (inHand = undefined),
-        () => {},
+        () => (hasFailed = true),
       );
     }
-    if (!engine.hasBacklog) await inHand;
+    if (!engine.hasBacklog || hasFailed) await inHand;
     if (batch !== 'idle' && !batch.backlog) await sleep(Math.max(0, arrivedAt + GATHER_MS - performance.now()));
   }
   await inHand;

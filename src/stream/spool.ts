@@ -36,7 +36,7 @@ export const bytesOf = (array: ArrayBufferView): Buffer =>
   Buffer.from(array.buffer, array.byteOffset, array.byteLength);
 const lengthOf = (parts: readonly Uint8Array[]): number => sum(parts, ({ length }) => length);
 
-/** The messages from `start` up to `end` of each stretch, as they came: their origin, then their time and bytes. */
+/** The messages from `start` up to `end` of each stretch, as they came. */
 export function messageChunks(messages: Messages, stretches: { start: number; end: number }[]): Chunk[] {
   const parts = (array: Int32Array | Float64Array): Uint8Array[] =>
     stretches.map(({ start, end }) => bytesOf(array.subarray(start, end)));

@@ -71,7 +71,7 @@ export class Staging {
     return `${STAGED_REJECTS} UNION ALL FROM faults`;
   }
 
-  /** Returns a relation of the messages that a derived field refuses, if there are any. */
+  /** To the table, or as `#inSpool`. Returns a relation of the messages that a derived field refuses, if there are any. */
   async #addScanned(parcel: Parcel): Promise<string | undefined> {
     const { count } = parcel.scanned;
     const events = scannedSql(this.pipeline, await parcel.scanned.finish(), parcel.source);
@@ -79,7 +79,8 @@ export class Staging {
     // `dedupe` deletes rows, which takes a table.
     if (isFull(this.size) && this.pipeline.dedupe.length === 0) {
       const [first] = this.pipeline.derived.length > 0 ? await this.db.all(`SELECT 1 FROM ${refused} LIMIT 1`) : [];
-      if (!first) return void (this.#inSpool = events);
+      this.#inSpool = first ? undefined : events;
+      if (this.#inSpool) return undefined;
     }
     const added = await this.db.run(
       `INSERT INTO staged (_batch, ${this.#columns}) SELECT ${this.batch}, ${this.#columns} FROM ${events} WHERE _is_good`,

@@ -112,6 +112,7 @@ export class WindowCache {
 
   /** A query for the `changedSql` of complete windows, and the number of its rows. */
   async changed(windows: DueWindow[]): Promise<{ sql: string; rows: number }> {
+    for (const [window] of windows) for (const pane of panesOf(this.view, window)) this.#use(pane);
     const result = identifier(`changed_${this.view.name}`);
     const parts = this.#inParts(windows).map((part) => changedSql(this.view, this.#table, part));
     const sql = parts.join(';');
@@ -163,7 +164,7 @@ export class WindowCache {
     const parts: DueWindow[][] = [];
     let room = -1;
     for (const due of windows) {
-      const rows = sum(panesOf(this.view, due[0]), (pane) => this.#use(pane).rows);
+      const rows = sum(panesOf(this.view, due[0]), (pane) => this.#panes.get(pane)!.rows);
       const fits = rows <= room;
       if (fits) parts.at(-1)!.push(due);
       else parts.push([due]);

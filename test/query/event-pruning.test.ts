@@ -52,3 +52,8 @@ test('leaving files out changes no result', async () => {
     expect((await query<object>(dir, sql)).map(plain), sql).toEqual(await queryLake(dir, sql));
   }
 });
+
+test('a query that fails in a transaction gives its own error', async () => {
+  const dir = await fiveDays();
+  await expect(query(dir, `BEGIN; FROM read_csv('${dir}/missing.csv')`)).rejects.toThrow('No files found');
+});

@@ -11,7 +11,9 @@ export function takenChunks(messages: Messages, missed: Uint32Array, mayBeReject
   const stretches = [-1, ...missed]
     .map((index, at) => ({ start: index + 1, end: missed[at] ?? messages.count }))
     .filter(({ start, end }) => start < end);
-  return messageChunks(messages, stretches).slice(0, mayBeRejected ? undefined : 2);
+  return messageChunks(messages, stretches).filter(
+    ({ name }) => mayBeRejected || !['_time_ms', '_value'].includes(name),
+  );
 }
 
 export function fieldChunk(kernel: Kernel, { type }: Field, index: number, rows: number): Chunk {
