@@ -1,7 +1,6 @@
-import type { View, WindowView } from '../pipeline/model.js';
+import type { View } from '../pipeline/model.js';
 import { identifier, timestampLiteral } from '../pipeline/quote.js';
 import { viewSql } from '../pipeline/sql/views.js';
-import type { TimeRange } from '../pipeline/types.js';
 import { listDataFiles } from './iceberg/files.js';
 import type { Snapshot } from './iceberg/metadata.js';
 import { scanSql } from './iceberg/scan.js';
@@ -9,7 +8,7 @@ import type { Lake } from './lake.js';
 import { rejectedFiles } from './rejects.js';
 import { coverageOf, staleStarts } from './rollups/coverage.js';
 import { ALL_TIME } from './rollups/ranges.js';
-import { currentRowsSql, narrowStale } from './rollups/read.js';
+import { currentRowsSql } from './rollups/read.js';
 
 /**
  * Statements that define first `events`, then `rejected` and each view, over one snapshot of the events. By default that
@@ -33,10 +32,4 @@ async function wholeViewSql(lake: Lake, view: View): Promise<string> {
   const coverage = view.kind === 'window' ? await coverageOf(lake, view) : undefined;
   if (!coverage || (!coverage.rollup && coverage.frozenBeforeMs === -Infinity)) return viewSql(view, 'events');
   return currentRowsSql(coverage, ALL_TIME, staleStarts(coverage));
-}
-
-/** A query for the rows of the windows that start in `range`. It names only the files that it needs. */
-export async function viewRowsSql(lake: Lake, view: WindowView, range: TimeRange): Promise<string> {
-  const coverage = await coverageOf(lake, view);
-  return currentRowsSql(coverage, range, await narrowStale(coverage, range));
 }

@@ -30,7 +30,7 @@ export async function runLoop(
     if (engine.hasBacklog) return { share: 0.1, restMs: 4 * PUBLISH_REST_MS };
     if (engine.isQuiet) return { share: 1, restMs: PUBLISH_REST_MS / 5 };
     // A long rest gathers more events for the next round, which then earns a longer one still.
-    return { share: 0.4, restMs: PUBLISH_REST_MS, longestRestMs: 1.5 * PUBLISH_REST_MS };
+    return { share: 0.4, restMs: PUBLISH_REST_MS, longestRestMs: 2 * PUBLISH_REST_MS };
   });
   let arrivedAt = performance.now();
   // The first commit comes early, so that SQL and the map have something to show.

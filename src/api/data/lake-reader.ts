@@ -1,26 +1,33 @@
+import { availableParallelism } from 'node:os';
+import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { Database } from '../../duckdb.js';
 import { listDataFiles, type DataFile } from '../../lake/iceberg/files.js';
 import { hasFolder } from '../../lake/iceberg/storage.js';
 import { eventsDir, findLake, type Lake } from '../../lake/lake.js';
+import { coverageOf, type Coverage } from '../../lake/rollups/coverage.js';
 import { withScansFetched } from '../../lake/s3/scans.js';
 import type { Row } from '../../live/sink.js';
-import type { Pipeline } from '../../pipeline/model.js';
+import type { Pipeline, WindowView } from '../../pipeline/model.js';
 import { literal } from '../../pipeline/quote.js';
 import { Problem } from '../problem.js';
 
 export interface LakeState extends Lake {
   files: DataFile[];
+  rollupOf(view: WindowView): Promise<Coverage>;
 }
 
 /** The panels of one dashboard share one look at the lake. */
 const FRESH_MS = 200;
+const ROLLUP_FRESH_MS = 10_000;
 /** Each query holds one of Node's four worker threads, which the job needs too. */
 const MAX_QUERIES = 2;
 const TIMEOUT_MS = 30_000;
 const MAX_REMEMBERED = 32;
 const MAX_REMEMBERED_ROWS = 20_000;
-const SETTINGS = { memory_limit: '1GB', temp_directory: '', enable_external_file_cache: 'false' };
+/** A heavy panel leaves a core to the job and the other panels. */
+const THREADS = `${Math.max(1, availableParallelism() - 1)}`;
+const SETTINGS = { threads: THREADS, memory_limit: '1GB', temp_directory: '', enable_external_file_cache: 'false' };
 
 /** The lake for dashboards, through a DuckDB that is not the job's. It opens nothing until it is asked. */
 export class LakeReader {
@@ -29,6 +36,8 @@ export class LakeReader {
   readonly #turns = pLimit(MAX_QUERIES);
   /** A query names its files, and those never change, so nothing here goes out of date. */
   readonly #answers = new Map<string, Promise<Row[]>>();
+  /** A rollup that has since been refreshed still gives the right rows, only with more of them from the events. */
+  readonly #rollups = new LRUCache<string, Coverage>({ max: MAX_REMEMBERED, ttl: ROLLUP_FRESH_MS });
   readonly #running = new Set<{ interrupt(): void }>();
   #isClosed = false;
 
@@ -68,7 +77,16 @@ export class LakeReader {
     const lake = (await hasFolder(eventsDir(this.dir))) && (await findLake(this.dir, this.pipeline));
     if (!lake) return undefined;
     this.pipeline = lake.pipeline;
-    return { ...lake, files: await listDataFiles(lake.events) };
+    return { ...lake, files: await listDataFiles(lake.events), rollupOf: (view) => this.#rollupOf(lake, view) };
+  }
+
+  async #rollupOf(lake: Lake, view: WindowView): Promise<Coverage> {
+    const key = `${lake.events.metadata['table-uuid']} ${lake.events.version} ${view.name}`;
+    const known = this.#rollups.get(key);
+    if (known?.view === view) return known;
+    const coverage = await coverageOf(lake, view);
+    this.#rollups.set(key, coverage);
+    return coverage;
   }
 
   #run(sql: string, parameters?: string[]): Promise<Row[]> {

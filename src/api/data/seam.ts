@@ -1,8 +1,8 @@
 import { newestEventMs } from '../../lake/lake.js';
-import { coverageOf, staleStarts } from '../../lake/rollups/coverage.js';
+import { staleStarts } from '../../lake/rollups/coverage.js';
 import { clip } from '../../lake/rollups/ranges.js';
+import { viewRowsSql } from '../../lake/rollups/read.js';
 import { countWindows, spansOf } from '../../lake/rollups/windows.js';
-import { viewRowsSql } from '../../lake/views.js';
 import { windowStartMs, type Coverage, type Row } from '../../live/sink.js';
 import type { WindowView } from '../../pipeline/model.js';
 import { paneAt, panesPerStep, paneStartMs, windowBounds, windowStarts } from '../../pipeline/panes.js';
@@ -31,7 +31,7 @@ export async function readHalves(moment: Moment, view: WindowView, range: TimeRa
   const older = { fromMs: range.fromMs, toMs: seamMs };
   const hasOlder = lake && countWindows(view, [older]) > 0;
   return {
-    lakeSql: hasOlder ? await viewRowsSql(lake, view, older) : undefined,
+    lakeSql: hasOlder ? await viewRowsSql(await lake.rollupOf(view), older) : undefined,
     liveRows: rows.filter((row) => windowStartMs(row) >= seamMs),
   };
 }
@@ -105,7 +105,7 @@ async function worthReadingFromMs(
   const backMs = (windows: number): number => newestMs - view.sizeMs - windows * view.everyMs;
   const older = { fromMs: Math.max(range.fromMs, backMs(FAR_WINDOWS)), toMs: backMs(NEAR_WINDOWS) };
   if (older.fromMs >= older.toMs) return older.toMs;
-  const [first] = clip(staleStarts(await coverageOf(lake, view)), older);
+  const [first] = clip(staleStarts(await lake.rollupOf(view)), older);
   return !first || isAffordable(lake, { ...older, fromMs: first.fromMs }) ? older.toMs : first.fromMs;
 }
 

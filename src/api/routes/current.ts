@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { eventColumns } from '../../pipeline/columns.js';
 import { displayOf } from '../../pipeline/display.js';
 import { windowViews } from '../../pipeline/model.js';
-import { DAY_MS, positiveDurationSchema } from '../../pipeline/duration.js';
+import { DAY_MS, HOUR_MS, positiveDurationSchema } from '../../pipeline/duration.js';
 import type { View } from '../../pipeline/model.js';
 import { windowStarts } from '../../pipeline/panes.js';
 import { identifier } from '../../pipeline/quote.js';
@@ -29,10 +29,14 @@ export const keysOf = (view: View): Column[] =>
 export const currentRows = (moment: Moment, view: View, request: CurrentRequest): Promise<Rows> =>
   view.kind === 'window' ? currentWindows(moment, view, request) : currentlyInside(moment, view, request);
 
-/** The whole days of a range apart from its ends. Their query stays the same all day, and so is remembered. */
+/** Cuts a range into whole days, whole hours and its ends. The queries of the whole ones recur, and are remembered. */
 function inStableParts({ fromMs, toMs }: TimeRange): TimeRange[] {
-  const [firstMs, lastMs] = [Math.ceil(fromMs / DAY_MS) * DAY_MS, Math.floor(toMs / DAY_MS) * DAY_MS];
-  const edgesMs = [...new Set(firstMs < lastMs ? [fromMs, firstMs, lastMs, toMs] : [fromMs, toMs])];
+  const after = (unitMs: number): number => Math.ceil(fromMs / unitMs) * unitMs;
+  const before = (unitMs: number): number => Math.floor(toMs / unitMs) * unitMs;
+  const cutsMs = [after(HOUR_MS), after(DAY_MS), before(DAY_MS), before(HOUR_MS)].filter(
+    (ms) => fromMs < ms && ms < toMs,
+  );
+  const edgesMs = [...new Set([fromMs, ...cutsMs, toMs])].sort((a, b) => a - b);
   return edgesMs.slice(1).map((endMs, at) => ({ fromMs: edgesMs[at]!, toMs: endMs }));
 }
 

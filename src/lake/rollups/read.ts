@@ -31,3 +31,8 @@ export function currentRowsSql(coverage: Coverage, range: TimeRange, stale: read
   const stored = rollupRowsSql(rollup.table, rollupFiles, without([range], computed));
   return computed.length === 0 ? stored : `FROM ((${stored}) UNION ALL (${recomputedSql(view, events, computed)}))`;
 }
+
+/** A query for the rows of the windows that start in `range`. It names only the files that it needs. */
+export async function viewRowsSql(coverage: Coverage, range: TimeRange): Promise<string> {
+  return currentRowsSql(coverage, range, await narrowStale(coverage, range));
+}

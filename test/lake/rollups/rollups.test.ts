@@ -7,12 +7,12 @@ import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import { openLake, requireTable, type Lake } from '../../../src/lake/lake.js';
 import { coverageOf, staleStarts } from '../../../src/lake/rollups/coverage.js';
 import { ALL_TIME, withinSql } from '../../../src/lake/rollups/ranges.js';
-import { narrowStale } from '../../../src/lake/rollups/read.js';
+import { narrowStale, viewRowsSql } from '../../../src/lake/rollups/read.js';
 import { refreshRollup } from '../../../src/lake/rollups/refresh.js';
 import { rollupDir } from '../../../src/lake/rollups/state.js';
 import { windowViews } from '../../../src/pipeline/model.js';
 import { chunksOf, countWindows } from '../../../src/lake/rollups/windows.js';
-import { defineViews, viewRowsSql } from '../../../src/lake/views.js';
+import { defineViews } from '../../../src/lake/views.js';
 import { viewSql } from '../../../src/pipeline/sql/views.js';
 import type { TimeRange } from '../../../src/pipeline/types.js';
 import { queryLake } from '../../support/rows.js';
@@ -29,9 +29,10 @@ async function expectRangeRight(lake: Lake, range: TimeRange) {
     await db.run((await defineViews(lake))[0]);
     for (const view of lake.pipeline.views.filter((view) => view.kind === 'window')) {
       const within = withinSql('window_start', [range]);
-      expect(await db.all(`FROM (${await viewRowsSql(lake, view, range)}) ORDER BY ALL`), view.name).toEqual(
-        await db.all(`FROM (${viewSql(view, 'events')}) WHERE ${within} ORDER BY ALL`),
-      );
+      expect(
+        await db.all(`FROM (${await viewRowsSql(await coverageOf(lake, view), range)}) ORDER BY ALL`),
+        view.name,
+      ).toEqual(await db.all(`FROM (${viewSql(view, 'events')}) WHERE ${within} ORDER BY ALL`));
     }
   });
 }
@@ -93,7 +94,7 @@ test('a range names only the files that it needs', async () => {
   await append([{ timeMs: START + 4 * DAY + HOUR }]);
   const opened = await openLake(lake);
   const named = async (day: number) => {
-    const sql = await viewRowsSql(opened, opened.pipeline.views[0], {
+    const sql = await viewRowsSql(await coverageOf(opened, opened.pipeline.views[0]), {
       fromMs: START + day * DAY,
       toMs: START + (day + 1) * DAY,
     });
