@@ -1,6 +1,6 @@
 import { headerKey, type Layout } from '../pipeline/types.js';
 import { looseCellsOf, withoutTrailingEmpty } from '../sources/files/cells.js';
-import { messageAt } from '../sources/messages.js';
+import { messageAt } from '../formats/messages.js';
 import type { Sample } from './sample.js';
 
 const MAX_COLUMNS = 200;

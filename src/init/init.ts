@@ -3,8 +3,7 @@ import { FleetlakeError } from '../errors.js';
 import { pipelineFromText } from '../load-pipeline.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
-import { Inbox } from '../stream/inbox.js';
-import { Staging } from '../stream/staging.js';
+import { decodeSample } from '../formats/decode-sample.js';
 import { openWorkspace } from '../workspace.js';
 import { draftPipeline } from './draft.js';
 import { renderPipeline, type Heading } from './render.js';
@@ -41,18 +40,12 @@ export async function proposePipeline(
 async function tryOut(pipeline: Pipeline, sample: Sample): Promise<{ rejected: number; reason?: string }> {
   const workspace = await openWorkspace(pipeline.timezone);
   try {
-    const staging = new Staging(workspace.db, pipeline);
-    await staging.clear();
-    const { origin: source, messages } = sample;
     const layout = { ...sample.layout, dateOrder: pipeline.source.dateOrder };
-    const inbox = new Inbox(workspace.dir);
-    await inbox.add({ source, layout, messages, faults: [], positions: {}, backlog: false });
-    const parcel = inbox.take();
-    if (parcel) await staging.add(parcel, undefined);
+    const decoded = await decodeSample(workspace, pipeline, { layout, messages: sample.messages });
     const [commonest] = await workspace.db.all<{ rejected: number; reason: string }>(`
-      SELECT (sum(count(*)) OVER ())::INTEGER AS rejected, min(reason) AS reason
-      FROM (${staging.rejectedRowsSql()})
-      GROUP BY regexp_extract(reason, '${REASON_KIND}')
+      SELECT (sum(count(*)) OVER ())::INTEGER AS rejected, min(_reason) AS reason
+      FROM ${decoded} WHERE _reason IS NOT NULL
+      GROUP BY regexp_extract(_reason, '${REASON_KIND}')
       ORDER BY count(*) DESC LIMIT 1`);
     return commonest ?? { rejected: 0 };
   } finally {

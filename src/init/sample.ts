@@ -4,8 +4,8 @@ import type { SourceSettings } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
 import { looseCellsOf } from '../sources/files/cells.js';
 import { sniffFile } from '../sources/files/sniff.js';
-import { feedEntities } from '../sources/gtfs-rt.js';
-import { MessageBuffer, type Messages } from '../sources/messages.js';
+import { feedEntities } from '../formats/gtfs-rt/feed.js';
+import { MessageBuffer, type Messages } from '../formats/messages.js';
 
 const FILE_RECORDS = 50_000;
 const TOPIC_MESSAGES = 2000;

@@ -96,7 +96,7 @@ async function kafkaInputs(
 
 function withFeedsExpanded(open: OpenSource): OpenSource {
   return async (positions) => {
-    const { expandFeeds } = await import('../sources/gtfs-rt.js');
+    const { expandFeeds } = await import('../formats/gtfs-rt/feed.js');
     const source = await open(positions);
     return {
       next: (waitMs) => source.next(waitMs).then((batch) => (typeof batch === 'string' ? batch : expandFeeds(batch))),

@@ -1,4 +1,5 @@
-import type { Batch, OpenSource, Source } from './source.js';
+import type { Batch } from '../formats/batch.js';
+import type { OpenSource, Source } from './source.js';
 
 type Next = Batch | 'idle' | 'end';
 

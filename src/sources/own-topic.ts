@@ -1,8 +1,8 @@
 import type { Pipeline } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
-import { expandFeeds } from './gtfs-rt.js';
-import { MessageBuffer } from './messages.js';
-import type { Batch, Positions } from './source.js';
+import { expandFeeds } from '../formats/gtfs-rt/feed.js';
+import { MessageBuffer } from '../formats/messages.js';
+import type { Batch, Positions } from '../formats/batch.js';
 import { topicLayout } from './topic-format.js';
 
 /** Stands in for a topic of one partition when messages arise inside the job. Its offsets go on from the lake's. */

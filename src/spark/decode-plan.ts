@@ -1,4 +1,5 @@
 /** The SQL with which a Spark task turns its table `messages` into the rows of `events` and `rejected`. */
+import { extractionOf } from '../formats/table.js';
 import { parquetOptions } from '../lake/iceberg/parquet.js';
 import { tableFields } from '../lake/iceberg/schema.js';
 import type { Table } from '../lake/iceberg/table.js';
@@ -9,7 +10,7 @@ import { paneMs } from '../pipeline/panes.js';
 import { literal } from '../pipeline/quote.js';
 import { decodeSql, VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
-import { MAX_MESSAGE_BYTES } from '../sources/source.js';
+import { MAX_MESSAGE_BYTES } from '../formats/batch.js';
 import { topicLayout } from '../sources/topic-format.js';
 
 interface WritePlan {
@@ -35,11 +36,11 @@ const NOW_MS = `getvariable('now_ms')`;
 const KEPT_BYTES = 1024;
 
 function stagingSql(pipeline: Pipeline, careful: boolean): string {
+  const layout = topicLayout(pipeline);
   return `INSERT INTO staged ${decodeSql(pipeline, {
-    messages: `(FROM messages WHERE octet_length(_value) <= ${MAX_MESSAGE_BYTES})`,
-    source: pipeline.source.topic,
-    layout: topicLayout(pipeline),
-    spellings: new Map(),
+    messages: `(SELECT ${literal(pipeline.source.topic)} AS _source, * FROM messages WHERE octet_length(_value) <= ${MAX_MESSAGE_BYTES})`,
+    layout,
+    extraction: (froms) => extractionOf(layout, froms, new Map()),
     nowMs: NOW_MS,
     closedBeforeMs: `getvariable('closed_before_ms')`,
     careful,

@@ -5,14 +5,14 @@ import { newestEventMs } from '../lake/lake.js';
 import { closedBeforeMs, readCheckpoint, type Checkpoint } from '../lake/properties.js';
 import type { LakeWriter } from '../lake/writer.js';
 import type { Log } from '../log.js';
-import type { Batch, Positions } from '../sources/source.js';
+import type { Batch, Positions } from '../formats/batch.js';
 import { openWorkspace, type Workspace } from '../workspace.js';
 import { Dedupe } from './dedupe.js';
 import type { Destination, Follower, Round } from './follower.js';
 import { historyOf } from './history.js';
 import { Inbox, isFull, type Parcel } from './inbox.js';
 import { Publisher } from './publisher.js';
-import { Scanner } from './scan/scanner.js';
+import { Scanner } from '../formats/scan/scanner.js';
 import { Staging } from './staging.js';
 import { Tally } from './tally.js';
 

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { Batch, Fault } from '../sources/source.js';
+import type { Batch, Fault } from '../formats/batch.js';
 import { sum } from '../sum.js';
-import type { Scanner } from './scan/scanner.js';
-import { messageGroups, Spool } from './spool.js';
+import type { Scanner } from '../formats/scan/scanner.js';
+import { messageGroups, Spool } from '../formats/spool/spool.js';
 
 export interface Size {
   rows: number;

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BATCH_BYTES, type Batch, type Source } from '../sources/source.js';
+import { BATCH_BYTES, type Batch } from '../formats/batch.js';
+import type { Source } from '../sources/source.js';
 import type { Engine } from './engine.js';
 import { Pace } from './pace.js';
 

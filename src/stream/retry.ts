@@ -4,8 +4,8 @@ import { scanSql } from '../lake/iceberg/scan.js';
 import type { LakeWriter } from '../lake/writer.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
-import { MessageBuffer } from '../sources/messages.js';
-import type { Batch } from '../sources/source.js';
+import { MessageBuffer } from '../formats/messages.js';
+import type { Batch } from '../formats/batch.js';
 import { topicLayout } from '../sources/topic-format.js';
 import type { Engine } from './engine.js';
 

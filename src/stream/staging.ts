@@ -2,15 +2,14 @@ import { DuckDBTimestampTZValue } from '@duckdb/node-api';
 import type { Database } from '../duckdb.js';
 import { columnDefinitions, columnList, eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
-import { decodeSql, VERDICT_COLUMNS, type Decoding } from '../pipeline/sql/decode.js';
+import { VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import { scannedSql } from '../pipeline/sql/scanned.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
 import type { Column } from '../pipeline/types.js';
 import { isFull, type Parcel, type Size } from './inbox.js';
-import { KeySample } from './key-sample.js';
-
-/** After a batch that needed care, the next ones are likely to, and a failed quick attempt is wasted work. */
-const CAREFUL_BATCHES = 10;
+import type { KeySample } from '../formats/key-sample.js';
+import { SqlDecoder } from '../formats/sql-decoder.js';
+import { literal } from '../pipeline/quote.js';
 
 /** Decoded messages that are not yet in a Parquet file, in the table `staged`. Each parcel is a batch, numbered from 1. */
 export class Staging {
@@ -19,7 +18,7 @@ export class Staging {
   size: Size = { rows: 0, bytes: 0 };
   readonly sample: KeySample;
   readonly #columns: string;
-  #carefulUntil = 0;
+  readonly #decoder: SqlDecoder;
   /** The scanned events of a full parcel. They are read where they are, as the parcel is flushed at once. */
   #inSpool?: string;
 
@@ -27,7 +26,8 @@ export class Staging {
     private readonly db: Database,
     private readonly pipeline: Pipeline,
   ) {
-    this.sample = new KeySample(pipeline.fields);
+    this.#decoder = new SqlDecoder(db, pipeline);
+    this.sample = this.#decoder.sample;
     this.#columns = columnList(eventColumns(pipeline));
   }
 
@@ -46,10 +46,16 @@ export class Staging {
     this.batch += 1;
     this.size = { rows: this.size.rows + rows, bytes: this.size.bytes + bytes };
     if (faults.length > 0) await this.#addFaults(parcel);
-    const decoding = { source, layout, closedBeforeMs, spellings: this.sample.spellings, nowMs: Date.now() };
+    const decode = (messages: string): Promise<void> =>
+      this.#decoder.insertInto('staged', {
+        messages: `(SELECT ${this.batch} AS _batch, ${literal(source)} AS _source, * FROM ${messages})`,
+        carried: ['_batch'],
+        layout,
+        closedBeforeMs,
+      });
     const refused = scanned.count > 0 ? await this.#addScanned(parcel) : undefined;
-    if (refused) await this.#decode({ ...decoding, messages: refused });
-    if (raw.count > 0) await this.#decode({ ...decoding, messages: await raw.finish() });
+    if (refused) await decode(refused);
+    if (raw.count > 0) await decode(await raw.finish());
   }
 
   /** The messages of the batches that `condition` picks: the event's columns, and `_reason`. */
@@ -86,23 +92,6 @@ export class Staging {
       `INSERT INTO staged (_batch, ${this.#columns}) SELECT ${this.batch}, ${this.#columns} FROM ${events} WHERE _is_good`,
     );
     return added < count ? refused : undefined;
-  }
-
-  async #decode(decoding: Omit<Decoding, 'careful'>): Promise<void> {
-    const insert = (careful: boolean): Promise<number> =>
-      this.db.run(
-        `INSERT INTO staged SELECT ${this.batch}, * FROM (${decodeSql(this.pipeline, { ...decoding, careful })})`,
-      );
-    if (this.batch > this.#carefulUntil) {
-      try {
-        await insert(false);
-        return;
-      } catch {
-        // The failed statement inserted nothing. If the messages were not the cause, the careful form fails too.
-        this.#carefulUntil = this.batch + CAREFUL_BATCHES;
-      }
-    }
-    await insert(true);
   }
 
   async #addFaults({ source, faults }: Parcel): Promise<void> {

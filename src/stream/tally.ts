@@ -3,7 +3,7 @@ import type { Field, Pipeline } from '../pipeline/model.js';
 import { paneAt, paneStartMs } from '../pipeline/panes.js';
 import { identifier, timestampLiteral } from '../pipeline/quote.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
-import type { Fault } from '../sources/source.js';
+import type { Fault } from '../formats/batch.js';
 
 const MAX_REASON_KINDS = 1000;
 

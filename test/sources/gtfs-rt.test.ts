@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import protobuf from 'protobufjs';
 import { expect, it } from 'vitest';
-import { expandFeeds, feedEntities } from '../../src/sources/gtfs-rt.js';
-import { MessageBuffer } from '../../src/sources/messages.js';
+import { expandFeeds, feedEntities } from '../../src/formats/gtfs-rt/feed.js';
+import { MessageBuffer } from '../../src/formats/messages.js';
 import { hasShared, shared } from '../support/files.js';
 import { textsOf } from './files/support.js';
 

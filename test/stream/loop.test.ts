@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import type { Batch, Source } from '../../src/sources/source.js';
+import type { Batch } from '../../src/formats/batch.js';
+import type { Source } from '../../src/sources/source.js';
 import { runLoop } from '../../src/stream/loop.js';
 import { batchOf, openEngine, pipelineOf } from '../support/engine.js';
 import { tempDir } from '../support/files.js';

@@ -2,8 +2,6 @@ import { columnList, eventColumns } from '../columns.js';
 import type { Field, Pipeline } from '../model.js';
 import { identifier, literal, timestampLiteral } from '../quote.js';
 import type { Column, Layout } from '../types.js';
-import { csvExtraction } from './csv-cells.js';
-import { jsonExtraction } from './json-keys.js';
 import { commonTimeSql, formattedTimeSql, timePartsSql, wallClockSql, writtenTimeSql } from './times.js';
 import { fieldChecks, valueSql } from './values.js';
 
@@ -22,11 +20,13 @@ export interface Extraction {
 }
 
 export interface Decoding {
-  /** A relation of `_partition`, `_offset`, `_time_ms` and `_value`. */
+  /** A relation of `_source`, `_partition`, `_offset`, `_time_ms` and `_value`. */
   messages: string;
-  source: string;
+  /** Columns of `messages` that come first in the result. */
+  carried?: string[];
   layout: Layout;
-  spellings: ReadonlyMap<string, string[]>;
+  /** That of the layout's format, given each field's `from`. */
+  extraction: (froms: string[]) => Extraction;
   /** Epoch milliseconds, or SQL for them where the statement is made before it is run. */
   nowMs: number | string;
   /** Events before this belong to a period that retention has dropped. */
@@ -55,7 +55,7 @@ export function decodeSql(pipeline: Pipeline, decoding: Decoding): string {
   const { layout, careful } = decoding;
   const read = pipeline.fields.flatMap((field) => (field.from === undefined ? [] : { ...field, from: field.from }));
   const froms = read.map(({ from }) => from);
-  const format = layout.format === 'csv' ? csvExtraction(froms, layout) : jsonExtraction(froms, decoding.spellings);
+  const format = decoding.extraction(froms);
   const texts = read.map((field, index) => {
     const [direct, search] = [`_direct${index}`, format.searches?.[index]];
     const text = careful && search ? `coalesce(${direct}, CASE WHEN _search THEN ${search} END)` : direct;
@@ -64,7 +64,6 @@ export function decodeSql(pipeline: Pipeline, decoding: Decoding): string {
   const isIncomplete = `_parts IS NOT NULL AND (${['false', ...read.map((_, index) => `_direct${index} IS NULL`)].join(' OR ')})`;
 
   const steps: string[][] = [
-    [`${literal(decoding.source)} AS _source`],
     [`${careful ? 'try(decode(_value))' : 'decode(_value)'} AS _decoded`],
     [`${messageTextSql(decoding)} AS _text`],
     [`${careful ? `CASE WHEN ${format.isReadable} THEN ${format.parts} END` : format.parts} AS _parts`],
@@ -77,7 +76,12 @@ export function decodeSql(pipeline: Pipeline, decoding: Decoding): string {
   ];
   const ifRejected = (value: string): string => `CASE WHEN _reason IS NOT NULL THEN ${value} END`;
   const verdict = ['_value', RECORD_TIME, literal(JSON.stringify(layout)), timeSql(decoding.nowMs)].map(ifRejected);
-  return chainSql(decoding.messages, steps, [columnList(eventColumns(pipeline)), '_reason', ...verdict]);
+  return chainSql(decoding.messages, steps, [
+    ...(decoding.carried ?? []),
+    columnList(eventColumns(pipeline)),
+    '_reason',
+    ...verdict,
+  ]);
 }
 
 /** Each step adds columns to `relation`, and sees those of the steps before it. */

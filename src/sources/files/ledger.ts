@@ -1,5 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
-import type { Positions } from '../source.js';
+import type { Positions } from '../../formats/batch.js';
 
 /**
  * Says that the lake holds a file's first `records` records, by their digest. `name` is a digest of the file's path.

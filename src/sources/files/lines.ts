@@ -1,4 +1,4 @@
-import { MAX_MESSAGE_BYTES } from '../source.js';
+import { MAX_MESSAGE_BYTES } from '../../formats/batch.js';
 import type { Emit, Splitter } from './pieces.js';
 
 export const LF = 0x0a;

@@ -1,6 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
 import { headerKey } from '../../pipeline/types.js';
-import { LENGTH_BYTES, messageAt, startOf, type Messages } from '../messages.js';
+import { LENGTH_BYTES, messageAt, startOf, type Messages } from '../../formats/messages.js';
 import { looseCellsOf, withoutTrailingEmpty, type Table } from './cells.js';
 import { digestOf, shortDigest, type Entry, type Ledger } from './ledger.js';
 import type { RecordFile } from './records.js';

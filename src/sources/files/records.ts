@@ -1,6 +1,6 @@
 import { FleetlakeError, messageOf } from '../../errors.js';
 import type { Field, SourceSettings } from '../../pipeline/model.js';
-import { feedEntities } from '../gtfs-rt.js';
+import { feedEntities } from '../../formats/gtfs-rt/feed.js';
 import type { Table } from './cells.js';
 import { asUtf8, detectEncoding, markedEncoding, UTF8 } from './encoding.js';
 import { binaryFormat, checkIsText, isGzip, jsonLayout } from './format.js';

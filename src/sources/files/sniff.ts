@@ -2,7 +2,7 @@ import { FleetlakeError } from '../../errors.js';
 import { silentLog } from '../../log.js';
 import type { SourceSettings } from '../../pipeline/model.js';
 import type { Layout } from '../../pipeline/types.js';
-import { MessageBuffer, messageAt, type Messages } from '../messages.js';
+import { MessageBuffer, messageAt, type Messages } from '../../formats/messages.js';
 import { checkEncoding } from './encoding.js';
 import { listInputs } from './paths.js';
 import { NotData } from './problems.js';

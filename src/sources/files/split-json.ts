@@ -1,5 +1,5 @@
 import { FleetlakeError } from '../../errors.js';
-import { MAX_MESSAGE_BYTES } from '../source.js';
+import { MAX_MESSAGE_BYTES } from '../../formats/batch.js';
 import { CR, finder, LF, lineSplitter, markLength, QUOTE, SPACE } from './lines.js';
 import type { Splitter } from './pieces.js';
 

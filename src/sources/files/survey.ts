@@ -1,5 +1,5 @@
 import { headerKey, type FieldType, type Layout } from '../../pipeline/types.js';
-import { messageAt, type Messages } from '../messages.js';
+import { messageAt, type Messages } from '../../formats/messages.js';
 import { fits, looseCellsOf, type Table } from './cells.js';
 import type { FileHints, RecordFile } from './records.js';
 import { dateOrderOf, dateSign, decimalOf, numberSign, type Evidence, type Sign } from './spelling.js';

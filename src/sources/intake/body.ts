@@ -7,7 +7,7 @@ import { jsonLayout } from '../files/format.js';
 import type { Splitter } from '../files/pieces.js';
 import { csvSplitter } from '../files/split-csv.js';
 import { jsonLinesSplitter, jsonValuesSplitter } from '../files/split-json.js';
-import { BATCH_BYTES } from '../source.js';
+import { BATCH_BYTES } from '../../formats/batch.js';
 import { csvColumns } from '../topic-format.js';
 import { Refusal } from './inlet.js';
 

@@ -1,6 +1,7 @@
 import type { Pipeline } from '../../pipeline/model.js';
 import { OwnTopic } from '../own-topic.js';
-import { BATCH_BYTES, type Batch, type OpenSource, type Progress, type Source } from '../source.js';
+import { BATCH_BYTES, type Batch } from '../../formats/batch.js';
+import type { OpenSource, Progress, Source } from '../source.js';
 import { INLET_LIMITS, Refusal, weightOf, type Inlet, type InletLimits } from './inlet.js';
 
 interface Sender {

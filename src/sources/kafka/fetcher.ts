@@ -1,4 +1,4 @@
-import { BATCH_BYTES } from '../source.js';
+import { BATCH_BYTES } from '../../formats/batch.js';
 import type { Cluster } from './cluster.js';
 import { formatAddress, type Address } from './connection.js';
 import { Cursor, type Damage } from './cursor.js';

@@ -1,5 +1,5 @@
-import { MessageBuffer } from '../messages.js';
-import { BATCH_BYTES, type Fault } from '../source.js';
+import { MessageBuffer } from '../../formats/messages.js';
+import { BATCH_BYTES, type Fault } from '../../formats/batch.js';
 
 /** About what a message or a fault takes beside its bytes, so that a flood of empty ones also fills a batch. */
 const MESSAGE_OVERHEAD_BYTES = 16;

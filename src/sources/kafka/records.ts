@@ -1,4 +1,4 @@
-import { MAX_MESSAGE_BYTES } from '../source.js';
+import { MAX_MESSAGE_BYTES } from '../../formats/batch.js';
 import { AT, ATTRIBUTE } from './batch-format.js';
 import { unpack } from './codecs.js';
 import type { Harvest } from './harvest.js';

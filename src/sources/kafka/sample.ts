@@ -1,6 +1,6 @@
 import { FleetlakeError } from '../../errors.js';
 import { silentLog } from '../../log.js';
-import { messageAt } from '../messages.js';
+import { messageAt } from '../../formats/messages.js';
 import { kafkaSource } from './source.js';
 
 const WAIT_MS = 30_000;

@@ -1,7 +1,8 @@
 import { FleetlakeError, messageOf } from '../../errors.js';
 import type { Layout } from '../../pipeline/types.js';
 import { sum } from '../../sum.js';
-import type { Batch, OpenSource, Positions, Progress, Source } from '../source.js';
+import type { Batch, Positions } from '../../formats/batch.js';
+import type { OpenSource, Progress, Source } from '../source.js';
 import { backOffMs, Cluster } from './cluster.js';
 import { loadCodecs } from './codecs.js';
 import { Fetcher } from './fetcher.js';

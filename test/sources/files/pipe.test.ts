@@ -3,7 +3,7 @@ import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, it, onTestFinished } from 'vitest';
-import type { Batch } from '../../../src/sources/source.js';
+import type { Batch } from '../../../src/formats/batch.js';
 import { tempDir } from '../../support/files.js';
 import { csv, csvRows, HEADER, load, open, read, textsOf } from './support.js';
 

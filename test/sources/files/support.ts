@@ -3,8 +3,8 @@ import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import type { Field, Pipeline, SourceSettings } from '../../../src/pipeline/model.js';
 import { fileSource } from '../../../src/sources/files/source.js';
-import { messageAt, type Messages } from '../../../src/sources/messages.js';
-import type { Batch, Positions } from '../../../src/sources/source.js';
+import { messageAt, type Messages } from '../../../src/formats/messages.js';
+import type { Batch, Positions } from '../../../src/formats/batch.js';
 import { tempDir } from '../../support/files.js';
 
 export interface Options {

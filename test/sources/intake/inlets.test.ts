@@ -3,8 +3,8 @@ import { describe, expect, test, vi } from 'vitest';
 import { FleetlakeError } from '../../../src/errors.js';
 import { DirectIntake } from '../../../src/sources/intake/direct.js';
 import { forwardingInlet } from '../../../src/sources/intake/forwarding.js';
-import { messageAt } from '../../../src/sources/messages.js';
-import type { Batch } from '../../../src/sources/source.js';
+import { messageAt } from '../../../src/formats/messages.js';
+import type { Batch } from '../../../src/formats/batch.js';
 import { pipelineOf, RecordingInlet } from './support.js';
 
 const pipeline = await pipelineOf('source: { format: csv }\nfields: { a: text, b: text }');

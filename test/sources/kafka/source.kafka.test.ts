@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Connection } from '../../../src/sources/kafka/connection.js';
 import { sampleTopic } from '../../../src/sources/kafka/sample.js';
-import { BATCH_BYTES, MAX_MESSAGE_BYTES, type Batch } from '../../../src/sources/source.js';
+import { BATCH_BYTES, MAX_MESSAGE_BYTES, type Batch } from '../../../src/formats/batch.js';
 import * as producers from '../../support/kafka-producers.js';
 import { createTopic, produce, uniqueName, withAdmin } from '../../support/kafka.js';
 import { hasServers, kafkaAddress } from '../../support/servers.js';

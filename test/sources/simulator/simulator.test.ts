@@ -3,8 +3,9 @@ import { describe, expect, test } from 'vitest';
 import { withDatabase } from '../../../src/duckdb.js';
 import type { Pipeline } from '../../../src/pipeline/model.js';
 import { literal } from '../../../src/pipeline/quote.js';
+import { extractionOf } from '../../../src/formats/table.js';
 import { decodeSql } from '../../../src/pipeline/sql/decode.js';
-import { feedEntities } from '../../../src/sources/gtfs-rt.js';
+import { feedEntities } from '../../../src/formats/gtfs-rt/feed.js';
 import { Output } from '../../../src/sources/simulator/output.js';
 import { createSimulator, type SimulatorOptions } from '../../../src/sources/simulator/simulator.js';
 import { topicLayout } from '../../../src/sources/topic-format.js';
@@ -174,11 +175,10 @@ describe('with no description', () => {
     const isFeed = pipeline.source.format === 'gtfs-rt';
     const messages = draw(pipeline, count).flatMap(({ value }) => (isFeed ? feedEntities(value) : value.toString()));
     const sql = decodeSql(pipeline, {
-      messages: `(SELECT 0 AS _partition, 0::BIGINT AS _offset, ${START_MS}::DOUBLE AS _time_ms,
+      messages: `(SELECT 'simulator' AS _source, 0 AS _partition, 0::BIGINT AS _offset, ${START_MS}::DOUBLE AS _time_ms,
                          encode(unnest([${messages.map(literal).join()}])) AS _value)`,
-      source: 'simulator',
       layout: topicLayout(pipeline),
-      spellings: new Map(),
+      extraction: (froms) => extractionOf(topicLayout(pipeline), froms, new Map()),
       nowMs: START_MS,
       careful: true,
     });

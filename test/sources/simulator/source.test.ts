@@ -1,7 +1,7 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { messageAt } from '../../../src/sources/messages.js';
+import { messageAt } from '../../../src/formats/messages.js';
 import { simulatorSource } from '../../../src/sources/simulator/source.js';
-import type { Batch } from '../../../src/sources/source.js';
+import type { Batch } from '../../../src/formats/batch.js';
 import { pipelineOf } from '../intake/support.js';
 
 const pipeline = await pipelineOf('fields: { id: text }\nsimulate: { devices: 10, every: 1s, late: { fraction: 0 } }');

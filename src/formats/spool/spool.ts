@@ -1,7 +1,7 @@
 import { constants, open, truncate } from 'node:fs/promises';
-import { literal } from '../pipeline/quote.js';
-import { startOf, type Messages } from '../sources/messages.js';
-import { sum } from '../sum.js';
+import { literal } from '../../pipeline/quote.js';
+import { startOf, type Messages } from '../messages.js';
+import { sum } from '../../sum.js';
 import { thrift, varint, type Struct } from './thrift.js';
 
 /**

@@ -1,7 +1,7 @@
 import type { Field } from '../../pipeline/model.js';
 import { scannedName } from '../../pipeline/sql/scanned.js';
-import type { Messages } from '../../sources/messages.js';
-import { messageChunks, type Chunk } from '../spool.js';
+import type { Messages } from '../messages.js';
+import { messageChunks, type Chunk } from '../spool/spool.js';
 import type { Kernel } from './kernel.js';
 
 /** A scan's results as columns of the spool. */

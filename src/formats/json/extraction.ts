@@ -1,5 +1,5 @@
-import { literal, literalList } from '../quote.js';
-import type { Extraction } from './decode.js';
+import { literal, literalList } from '../../pipeline/quote.js';
+import type { Extraction } from '../../pipeline/sql/decode.js';
 
 /**
  * Keys match in any case, but DuckDB finds only exact ones quickly. So each field is looked for as declared and as the

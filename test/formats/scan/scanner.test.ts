@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { Inbox } from '../../../src/stream/inbox.js';
-import { Scanner } from '../../../src/stream/scan/scanner.js';
+import { Scanner } from '../../../src/formats/scan/scanner.js';
 import { Staging } from '../../../src/stream/staging.js';
 import { openWorkspace } from '../../../src/workspace.js';
 import { batchOf, pipelineOf, type Message } from '../../support/engine.js';

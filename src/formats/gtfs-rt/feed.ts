@@ -1,7 +1,7 @@
 import protobuf from 'protobufjs';
-import { FleetlakeError, messageOf } from '../errors.js';
-import { MessageBuffer, messageAt } from './messages.js';
-import type { Batch } from './source.js';
+import { FleetlakeError, messageOf } from '../../errors.js';
+import { MessageBuffer, messageAt } from '../messages.js';
+import type { Batch } from '../batch.js';
 
 /**
  * The part of GTFS-Realtime that describes vehicles; a decoder skips the rest. What the specification requires is

@@ -1,6 +1,6 @@
-import { literal } from '../quote.js';
-import { headerKey, type Layout } from '../types.js';
-import type { Extraction } from './decode.js';
+import { literal } from '../../pipeline/quote.js';
+import { headerKey, type Layout } from '../../pipeline/types.js';
+import type { Extraction } from '../../pipeline/sql/decode.js';
 
 type CsvLayout = Extract<Layout, { format: 'csv' }>;
 

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { keyPaths } from '../../pipeline/sql/json-keys.js';
+import { keyPaths } from '../json/extraction.js';
 
 /**
  * A JSON message with its strings, numbers, booleans and nulls cut out. Another message with the same bytes between

@@ -1,9 +1,9 @@
 import { nearest } from '../pipeline/mistakes.js';
 import type { Field } from '../pipeline/model.js';
-import { cellIndex } from '../pipeline/sql/csv-cells.js';
-import { keyPaths } from '../pipeline/sql/json-keys.js';
-import { messageAt } from '../sources/messages.js';
-import type { Batch } from '../sources/source.js';
+import { cellIndex } from './csv/extraction.js';
+import { keyPaths } from './json/extraction.js';
+import { messageAt } from './messages.js';
+import type { Batch } from './batch.js';
 
 const MESSAGES_PER_BATCH = 8;
 const MAX_MESSAGE_BYTES = 64 * 1024;

@@ -1,0 +1,25 @@
+import { join } from 'node:path';
+import { columnDefinitions, eventColumns } from '../pipeline/columns.js';
+import type { Pipeline } from '../pipeline/model.js';
+import { VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
+import type { Workspace } from '../workspace.js';
+import type { Batch } from './batch.js';
+import { messageGroups, Spool } from './spool/spool.js';
+import { SqlDecoder } from './sql-decoder.js';
+
+/** Decodes some messages by SQL alone. Returns a table of the event's columns and `VERDICT_COLUMNS`. */
+export async function decodeSample(
+  { db, dir }: Workspace,
+  pipeline: Pipeline,
+  { layout, messages, closedBeforeMs }: Pick<Batch, 'layout' | 'messages'> & { closedBeforeMs?: number },
+): Promise<string> {
+  await db.run(
+    `CREATE OR REPLACE TABLE decoded (${columnDefinitions([...eventColumns(pipeline), ...VERDICT_COLUMNS])})`,
+  );
+  if (messages.count === 0) return 'decoded';
+  const spool = new Spool(join(dir, 'sample.parquet'));
+  await spool.append(messageGroups(messages));
+  const relation = `(SELECT 'sample' AS _source, * FROM ${await spool.finish()})`;
+  await new SqlDecoder(db, pipeline).insertInto('decoded', { messages: relation, layout, closedBeforeMs });
+  return 'decoded';
+}
