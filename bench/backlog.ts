@@ -1,11 +1,11 @@
-import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipelineFromText } from '../src/load-pipeline.js';
 import { packagePath } from '../src/package.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { checkCassandra, checkLake } from './answers.js';
 import { lakeOf, stream, type JobOptions } from './job.js';
-import { fill, onTopic, trafficPipeline } from './load.js';
+import { fill, fillFile, onTopic, trafficPipeline } from './load.js';
 import { measure, percentile, spread, whole, type Usage } from './measure.js';
 import { runFlink, runSpark, WARM_UP_TOPIC, type Drained, type Race } from './peers.js';
 import { verdict, withServers, type Scenario, type Settings } from './scenario.js';
@@ -45,7 +45,9 @@ export const austin: Scenario = async (settings) => {
 function compare(pipeline: Pipeline, { dir, events, runs, peers }: Settings & { events: number }): Promise<string[]> {
   return withServers(dir, async (servers) => {
     const [kafka, file] = [servers.kafka.address, join(dir, 'events.jsonl')];
-    const messageBytes = await fill(pipeline, events, { kafka, file });
+    await fill(pipeline, events, { kafka });
+    await fillFile(pipeline, events, { path: file });
+    const messageBytes = statSync(file).size / events - 1;
     if (peers) await fill(await onTopic(pipeline, WARM_UP_TOPIC), Math.min(events, WARM_UP_EVENTS), { kafka });
     const race = { dir, ...servers, answers: { pipeline, dir: join(dir, 'answers') } };
     mkdirSync(race.answers.dir);

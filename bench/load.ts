@@ -4,7 +4,8 @@ import { loadPipeline, pipelineFromText } from '../src/load-pipeline.js';
 import { silentLog } from '../src/log.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { openProducer, type Producer } from '../src/sources/kafka/producer.js';
-import { createSimulator, type Simulator } from '../src/sources/simulator/simulator.js';
+import { createSimulator, type SimulatedMessage, type Simulator } from '../src/sources/simulator/simulator.js';
+import { ordinaryJson, type Spelling } from './spellings.js';
 
 /** The load of every benchmark: 20,000 vehicles on 50 routes, each reporting once a second, 1% up to a minute late. */
 
@@ -12,9 +13,10 @@ export const EVENTS_PER_SECOND = 20_000;
 export const PARTITIONS = 8;
 const MESSAGES_PER_SEND = 10_000;
 const TICK_MS = 50;
+const BACKLOG_START_MS = Date.UTC(2026, 2, 2, 8);
 const NEWLINE = Buffer.from('\n');
 
-/** The bundled `traffic` pipeline. Its simulator gets one more key, which brings a message to about 230 bytes. */
+/** The bundled `traffic` pipeline. Its simulator gets one more key, which brings a uniform message to about 230 bytes. */
 export async function trafficPipeline(): Promise<Pipeline> {
   const { text } = await loadPipeline('traffic');
   return pipelineFromText(`${text}    status: { one_of: [moving] }\n`, 'traffic');
@@ -28,36 +30,56 @@ function fleetSimulator(pipeline: Pipeline, startMs: number, devices = EVENTS_PE
   return createSimulator(pipeline, { seed: 1, startMs, ...fleet });
 }
 
-export interface Backlog {
-  kafka: string;
-  /** Gets the same messages as JSON lines. */
-  file?: string;
-  vehicles?: number;
-  rewrite?: (message: Buffer) => Buffer;
+interface Sent {
+  value: Buffer;
+  partition: number;
 }
 
-/** Writes messages to the pipeline's topic. Returns their mean size in bytes. */
-export async function fill(pipeline: Pipeline, events: number, backlog: Backlog): Promise<number> {
-  const { kafka, vehicles, rewrite = (message) => message } = backlog;
-  const simulator = fleetSimulator(pipeline, Date.UTC(2026, 2, 2, 8), vehicles);
-  const file = backlog.file === undefined ? undefined : await open(backlog.file, 'w');
-  let bytes = 0;
-  await withTopic(kafka, pipeline.source.topic, async (producer) => {
+const recordOf = ({ value, device }: SimulatedMessage, spelling: Spelling): Sent => ({
+  value: spelling.write(value),
+  partition: device % PARTITIONS,
+});
+
+export interface Backlog {
+  vehicles?: number;
+  /** Ordinary JSON unless given. It draws as it writes, so each backlog needs a new one. */
+  spelling?: Spelling;
+}
+
+/** The same events at every call, in batches. */
+function* backlogOf(pipeline: Pipeline, events: number, backlog: Backlog): Generator<Sent[]> {
+  const { vehicles, spelling = ordinaryJson() } = backlog;
+  const simulator = fleetSimulator(pipeline, BACKLOG_START_MS, vehicles);
+  for (let left = events; left > 0; left -= MESSAGES_PER_SEND) {
+    yield Array.from({ length: Math.min(left, MESSAGES_PER_SEND) }, () => recordOf(simulator.next(), spelling));
+  }
+}
+
+/** Writes a backlog to the pipeline's topic. */
+export function fill(pipeline: Pipeline, events: number, backlog: Backlog & { kafka: string }): Promise<void> {
+  return withTopic(backlog.kafka, pipeline.source.topic, async (producer) => {
     let sending: Promise<unknown> = Promise.resolve();
-    for (let left = events; left > 0; left -= MESSAGES_PER_SEND) {
-      const records = Array.from({ length: Math.min(left, MESSAGES_PER_SEND) }, () => {
-        const { value, device } = simulator.next();
-        return { value: rewrite(value), partition: device % PARTITIONS };
-      });
-      bytes += records.reduce((sum, { value }) => sum + value.length, 0);
+    for (const records of backlogOf(pipeline, events, backlog)) {
       await sending;
-      const appended = file?.appendFile(Buffer.concat(records.flatMap(({ value }) => [value, NEWLINE])));
-      sending = Promise.all([producer.send(pipeline.source.topic, records), appended]);
+      sending = producer.send(pipeline.source.topic, records);
     }
     await sending;
-    await file?.sync();
-  }).finally(() => file?.close());
-  return bytes / events;
+  });
+}
+
+/** Writes the same backlog to a file, one event a line, and waits until it is on the disk. */
+export async function fillFile(pipeline: Pipeline, events: number, backlog: Backlog & { path: string }): Promise<void> {
+  const header = backlog.spelling?.header?.(fleetSimulator(pipeline, BACKLOG_START_MS, 1).next().value);
+  const file = await open(backlog.path, 'w');
+  try {
+    if (header) await file.appendFile(Buffer.concat([header, NEWLINE]));
+    for (const records of backlogOf(pipeline, events, backlog)) {
+      await file.appendFile(Buffer.concat(records.flatMap(({ value }) => [value, NEWLINE])));
+    }
+    await file.sync();
+  } finally {
+    await file.close();
+  }
 }
 
 /** Lends `work` a producer, once the topic exists. */
@@ -77,6 +99,7 @@ export async function underLoad<T>(
   work: () => Promise<T>,
 ): Promise<[result: T, sent: number]> {
   const simulator = fleetSimulator(pipeline, Date.now(), perSecond);
+  const spelling = ordinaryJson();
   const stop = new AbortController();
   const send = async (): Promise<number> => {
     let sent = 0;
@@ -84,7 +107,7 @@ export async function underLoad<T>(
       const [nowMs, tick] = [Date.now(), sleep(TICK_MS)];
       const records = [];
       for (; next.timeMs <= nowMs && records.length < MESSAGES_PER_SEND; next = simulator.next()) {
-        records.push({ value: next.value, partition: next.device % PARTITIONS });
+        records.push(recordOf(next, spelling));
       }
       await Promise.all([tick, records.length > 0 && producer.send(pipeline.source.topic, records)]);
       sent += records.length;

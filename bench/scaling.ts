@@ -7,21 +7,24 @@ import { lakeOf, stream, verify } from './job.js';
 import { EVENTS_PER_SECOND, fill, onTopic, trafficPipeline, type Backlog } from './load.js';
 import { whole, type Usage } from './measure.js';
 import { verdict, withServers, type Scenario } from './scenario.js';
+import { ordinaryJson, type Spelling } from './spellings.js';
 
 /** Sets the time of one message in ten back by up to a day. */
-function veryLate(): Backlog['rewrite'] {
+function veryLate(): Spelling {
+  const ordinary = ordinaryJson();
   const random = seededRandom(1, 0);
   const earlier = (time: string): string =>
     new Date(Date.parse(`${time}Z`) - random() * DAY_MS).toISOString().slice(0, 19).replace('T', ' ');
-  return (message) =>
+  const setBack = (message: Buffer): Buffer =>
     random() < 0.1 ? Buffer.from(message.toString().replace(/(?<="timestamp":")[^"]+/, earlier)) : message;
+  return { write: (message) => ordinary.write(setBack(message)) };
 }
 
 /** Drains four backlogs once each, to see what more events, more vehicles and later events cost. */
 export const scaling: Scenario = ({ dir, events = 10_000_000 }) =>
   withServers(dir, async (servers) => {
     const rows: string[] = [];
-    const drain = async (name: string, count: number, backlog: Omit<Backlog, 'kafka'> = {}): Promise<Usage> => {
+    const drain = async (name: string, count: number, backlog: Backlog = {}): Promise<Usage> => {
       const pipeline = await onTopic(await trafficPipeline(), `backlog-${rows.length}`);
       await fill(pipeline, count, { kafka: servers.kafka.address, ...backlog });
       const options = { dir, pipeline, ...servers };
@@ -37,7 +40,7 @@ export const scaling: Scenario = ({ dir, events = 10_000_000 }) =>
     const tenth = await drain('A tenth of the events', events / 10);
     const usual = await drain('The usual load', events);
     const crowded = await drain('Ten times the vehicles', events, { vehicles: 10 * EVENTS_PER_SECOND });
-    const late = await drain('10% up to a day late', events, { rewrite: veryLate() });
+    const late = await drain('10% up to a day late', events, { spelling: veryLate() });
 
     const atMost = (what: string, ratio: number, most: number): string =>
       verdict(`${what}: ${ratio.toFixed(2)} times, for at most ${most}`, ratio <= most);
