@@ -5,7 +5,8 @@ import ts from 'typescript-eslint';
 /** Imports point one way: each folder of src/ names the folders that it must not import. */
 const OUTER = ['run', 'spark', 'services'];
 const FORBIDDEN = {
-  pipeline: ['sources', 'live', 'lake', 'stream', 'api', ...OUTER],
+  pipeline: ['formats', 'sources', 'live', 'lake', 'stream', 'api', ...OUTER],
+  formats: ['sources', 'live', 'lake', 'stream', 'api', 'init', 'verify', ...OUTER],
   sources: ['live', 'lake', 'stream', 'api', ...OUTER],
   live: ['sources', 'lake', 'stream', 'api', ...OUTER],
   lake: ['sources', 'live', 'stream', 'api', ...OUTER],

@@ -1,6 +1,6 @@
 import { finished, type Readable } from 'node:stream';
 import type { FastifyRequest } from 'fastify';
-import { Refusal } from '../sources/intake/inlet.js';
+import { Refusal } from '../formats/problems.js';
 
 export const MAX_BODY_BYTES = 8 * 1024 * 1024;
 export const TOO_LARGE = 'The body is larger than 8 MiB, counted after any gzip. Send it in several requests.';

@@ -6,7 +6,8 @@ import { FleetlakeError, messageOf, systemCode } from '../errors.js';
 import type { Log } from '../log.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { splitBody } from '../sources/intake/body.js';
-import { Refusal, type Inlet, type RefusalKind } from '../sources/intake/inlet.js';
+import { Refusal, type RefusalKind } from '../formats/problems.js';
+import type { Inlet } from '../sources/intake/inlet.js';
 import { bodyReader, MAX_BODY_BYTES, TOO_LARGE } from './body-reader.js';
 
 /** One at a time, since a small body may unpack to the largest. */

@@ -1,8 +1,9 @@
 import type { Database } from '../duckdb.js';
 import { FleetlakeError } from '../errors.js';
 import type { DateOrder } from '../pipeline/types.js';
-import { excerpt } from '../sources/files/problems.js';
-import { dateSign, numberSign } from '../sources/files/spelling.js';
+import { excerpt } from '../formats/problems.js';
+import { dateSign, numberSign } from '../formats/text/spelling.js';
+import { FORMATS, messageFormat } from '../formats/table.js';
 import { columnsOf, type Column } from './columns.js';
 import { chooseEventTime } from './event-time.js';
 import { timeTyping, typingOf, type DraftField, type Marks } from './fields.js';
@@ -41,13 +42,14 @@ export async function draftPipeline(db: Database, sample: Sample, given: Setting
   );
   const claim = namer(keywords.map(({ word }) => word));
   const marks = marksOf(sample);
+  const readsMarks = messageFormat(layout).settings(layout).decimal !== undefined;
   const others = columns.filter((column) => column !== time?.column);
   const derived: Draft['derived'] = [];
   const numbers: string[] = [];
   const fields = others.map((column): DraftField => {
     const wanted = wantedName(column, others);
     const times = candidates.find((candidate) => candidate.column === column);
-    const typing = (times && timeTyping(times, wanted)) ?? typingOf(column, wanted, marks, layout.format === 'csv');
+    const typing = (times && timeTyping(times, wanted)) ?? typingOf(column, wanted, marks, readsMarks);
     const name = claim(wanted);
     if (typing.type === 'double' || typing.toNumber) {
       checkDecimal(sample, column);
@@ -59,7 +61,8 @@ export async function draftPipeline(db: Database, sample: Sample, given: Setting
     return { ...typing, name: textName, column };
   });
 
-  const views = chooseViews(fields, numbers, sample.format === 'gtfs-rt' ? undefined : time, claim);
+  // The events of a few feeds span too little time to choose windows by.
+  const views = chooseViews(fields, numbers, FORMATS[sample.format].expand ? undefined : time, claim);
   if (time) fields.unshift({ name: 'event_time', type: 'timestamp', format: time.format, column: time.column });
   const decimal = given.decimal ?? ({ comma: ',', grouped: '.', plain: undefined } as const)[marks];
   return { dateOrder, decimal, time, fields, derived, views, notes: [...sample.warnings, ...notes, ...timeNotes] };
@@ -75,9 +78,10 @@ function provenDateOrder({ layout }: Sample, columns: Column[]): DateOrder | und
 }
 
 function marksOf({ layout, isDecimalInDoubt }: Sample): Marks {
-  if (layout.format !== 'csv') return 'plain';
-  if (layout.decimal === ',') return 'comma';
-  return layout.decimal === '.,' || isDecimalInDoubt ? 'grouped' : 'plain';
+  const { decimal } = messageFormat(layout).settings(layout);
+  if (decimal === undefined) return 'plain';
+  if (decimal === ',') return 'comma';
+  return decimal === '.,' || isDecimalInDoubt ? 'grouped' : 'plain';
 }
 
 function checkDecimal({ origin, isDecimalInDoubt }: Sample, { from, values }: Column): void {

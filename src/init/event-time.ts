@@ -1,8 +1,9 @@
 import { FleetlakeError } from '../errors.js';
 import { suggest } from '../pipeline/mistakes.js';
-import { identifier, literal } from '../pipeline/quote.js';
+import { identifier } from '../pipeline/quote.js';
 import { headerKey } from '../pipeline/types.js';
-import { excerpt } from '../sources/files/problems.js';
+import { excerpt } from '../formats/problems.js';
+import { FORMATS, messageFormat } from '../formats/table.js';
 import type { Column } from './columns.js';
 import { MEANS } from './meanings.js';
 import { snakeCase } from './names.js';
@@ -21,7 +22,7 @@ export function chooseEventTime(
   candidates: Times[],
   named: string | undefined,
 ): { times?: Times; notes: string[] } {
-  const wanted = named ?? (sample.format === 'gtfs-rt' ? 'vehicle.timestamp' : undefined);
+  const wanted = named ?? FORMATS[sample.format].conventions?.time;
   const chosen = candidates.find(({ column }) => wanted && headerKey(column.from) === headerKey(wanted));
   if (named !== undefined && !chosen) {
     const others = candidates.map(({ column }) => column.from);
@@ -76,7 +77,8 @@ function whyNoTime(sample: Sample, columns: Column[]): string {
 }
 
 function joinCommand({ origin, layout, lacksHeader }: Sample, expression: string): string {
-  if (layout.format !== 'csv' || lacksHeader) return '';
-  const rows = `SELECT ${expression} AS event_time, * FROM read_csv(${literal(origin)}, all_varchar = true)`;
+  const relation = messageFormat(layout).relationSql?.(origin);
+  if (!relation || lacksHeader) return '';
+  const rows = `SELECT ${expression} AS event_time, * FROM ${relation}`;
   return ` In DuckDB: COPY (${rows}) TO 'joined.csv';`;
 }

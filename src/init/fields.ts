@@ -1,6 +1,6 @@
 import type { FieldType } from '../pipeline/types.js';
-import { excerpt } from '../sources/files/problems.js';
-import { numberSign } from '../sources/files/spelling.js';
+import { excerpt } from '../formats/problems.js';
+import { numberSign } from '../formats/text/spelling.js';
 import type { Column } from './columns.js';
 import { MEANS } from './meanings.js';
 import type { Times } from './times.js';
@@ -40,7 +40,7 @@ export function timeTyping(
 }
 
 /** The type that fits every value that the column is likely to have, and not only those of the sample. */
-export function typingOf({ values }: Column, name: string, marks: Marks, isCsv: boolean): Typing {
+export function typingOf({ values }: Column, name: string, marks: Marks, readsMarks: boolean): Typing {
   const present = values.filter((value) => value !== undefined);
   if (present.length > 0 && present.every((value) => /^(true|false)$/i.test(value))) return { type: 'boolean' };
   if (MEANS.id.test(name)) return { type: 'text' };
@@ -51,7 +51,7 @@ export function typingOf({ values }: Column, name: string, marks: Marks, isCsv: 
     return { type: isNumber ? 'double' : 'text', remark: 'no value in the sample, so check the type' };
   }
   const real = filled.filter((value) => !PLACEHOLDER.test(value));
-  const hasComma = isCsv ? marks === 'comma' : real.some((value) => numberSign(value) === 'decimalComma');
+  const hasComma = readsMarks ? marks === 'comma' : real.some((value) => numberSign(value) === 'decimalComma');
   const isNumber = (value: string): boolean =>
     PLAIN_NUMBER.test(value) || ((marks !== 'plain' || hasComma) && numberSign(value) !== undefined);
   const numbers = real.filter(isNumber);
@@ -61,7 +61,7 @@ export function typingOf({ values }: Column, name: string, marks: Marks, isCsv: 
 
   // A number field would reject the whole event, so the text is kept and the number derived from it.
   const odd = filled.find((value) => !isNumber(value));
-  if (odd !== undefined || (hasComma && !isCsv)) {
+  if (odd !== undefined || (hasComma && !readsMarks)) {
     const plain = (text: string): string => {
       if (!hasComma) return marks === 'grouped' ? `replace(${text}, ',', '')` : text;
       return `replace(regexp_replace(${text}, '[.](\\d{3})', '\\1', 'g'), ',', '.')`;

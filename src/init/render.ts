@@ -1,3 +1,4 @@
+import { FORMATS, messageFormat } from '../formats/table.js';
 import { printable } from '../printable.js';
 import type { Draft } from './draft.js';
 import type { DraftField } from './fields.js';
@@ -50,13 +51,13 @@ function viewLines({ name, window, by, measures }: DraftView): string[] {
 
 function sourceLines(sample: Sample, { dateOrder, decimal }: Draft, name: string): string[] {
   const { layout, isTopic, lacksHeader } = sample;
-  const table = layout.format === 'csv' ? layout : undefined;
+  const { columns, delimiter } = lacksHeader ? messageFormat(layout).settings(layout) : {};
   return [
     'source:',
     `  topic: ${scalar(isTopic ? sample.origin : name)} # read with --kafka`,
     `  format: ${sample.format} # of the topic's messages; a file's format comes from the file`,
-    ...(table && lacksHeader ? [`  columns: [${table.columns.join(', ')}] # there is no header`] : []),
-    ...(table && lacksHeader ? [`  delimiter: ${scalar(table.delimiter)}`] : []),
+    ...(columns ? [`  columns: [${columns.join(', ')}] # there is no header`] : []),
+    ...(delimiter ? [`  delimiter: ${scalar(delimiter)}`] : []),
     ...(decimal ? [`  decimal: "${decimal}"`] : []),
     ...(dateOrder ? [`  date_order: ${dateOrder} # 03/04 is ${dateOrder === 'dmy' ? '3 April' : '4 March'}`] : []),
   ];
@@ -83,9 +84,8 @@ function geofenceLines({ fields }: Draft): string[] {
 }
 
 export function renderPipeline(sample: Sample, draft: Draft, { name, timezone = 'UTC', schema }: Heading): string {
-  const feedKey = draft.fields.filter(({ column }) =>
-    /^(id|vehicle\.vehicle\.id|vehicle\.timestamp)$/.test(column.from),
-  );
+  const { conventions } = FORMATS[sample.format];
+  const feedKey = draft.fields.filter(({ column }) => conventions?.identity.includes(column.from));
   const sections = [
     [
       `# yaml-language-server: $schema=${schema}`,
@@ -107,7 +107,7 @@ export function renderPipeline(sample: Sample, draft: Draft, { name, timezone = 
         ? ['derive:', ...draft.derived.map(([derived, sql]) => `  ${derived}: ${sql}`)]
         : ['# derive:', '#   is_weekend: isodow(event_time) > 5']),
     ],
-    sample.format === 'gtfs-rt' && feedKey.length > 1 && feedKey[0]?.name === 'event_time'
+    feedKey.length > 1 && feedKey[0]?.name === 'event_time'
       ? [
           '# A feed repeats a position until the vehicle sends a new one.',
           `dedupe: [${feedKey.map((field) => field.name).join(', ')}]`,

@@ -3,7 +3,7 @@ import type { Database } from '../duckdb.js';
 import { DAY_MS } from '../pipeline/duration.js';
 import { commonTimeSql, formattedTimeSql, timePartsSql, wallClockSql, writtenTimeSql } from '../pipeline/sql/times.js';
 import type { DateOrder } from '../pipeline/types.js';
-import { dateSign } from '../sources/files/spelling.js';
+import { dateSign } from '../formats/text/spelling.js';
 import type { Column } from './columns.js';
 import { MEANS } from './meanings.js';
 import { snakeCase } from './names.js';

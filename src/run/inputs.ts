@@ -9,7 +9,8 @@ import type { Producer } from '../sources/kafka/producer.js';
 import { mergeSources } from '../sources/merge.js';
 import { simulatorSource } from '../sources/simulator/source.js';
 import type { OpenSource } from '../sources/source.js';
-import { topicLayout } from '../sources/topic-format.js';
+import type { Batch } from '../formats/batch.js';
+import { topicFormat, topicLayout } from '../formats/table.js';
 import type { RunOptions } from './options.js';
 
 /** Intake asks its senders to wait while the job is this many records behind the topic. */
@@ -70,7 +71,8 @@ async function kafkaInputs(
 ): Promise<Inputs> {
   const { kafkaSource } = await import('../sources/kafka/source.js');
   const { untilEnd = false, acceptDataLoss = false, group = pipeline.name } = options;
-  const { topic, format } = pipeline.source;
+  const { topic } = pipeline.source;
+  const { expand } = topicFormat(pipeline);
   const open = kafkaSource({
     brokers,
     topic,
@@ -89,17 +91,16 @@ async function kafkaInputs(
   };
   return {
     description: `the topic ${topic}`,
-    open: format === 'gtfs-rt' ? withFeedsExpanded(open) : open,
+    open: expand ? expanded(open, expand) : open,
     inlet: untilEnd ? undefined : forwardingInlet({ send, isBehind: () => lag() > MAX_LAG }),
   };
 }
 
-function withFeedsExpanded(open: OpenSource): OpenSource {
+function expanded(open: OpenSource, expand: (batch: Batch) => Batch): OpenSource {
   return async (positions) => {
-    const { expandFeeds } = await import('../formats/gtfs-rt/feed.js');
     const source = await open(positions);
     return {
-      next: (waitMs) => source.next(waitMs).then((batch) => (typeof batch === 'string' ? batch : expandFeeds(batch))),
+      next: (waitMs) => source.next(waitMs).then((batch) => (typeof batch === 'string' ? batch : expand(batch))),
       committed: source.committed?.bind(source),
       progress: () => source.progress(),
       close: () => source.close(),

@@ -1,16 +1,15 @@
 import type { Pipeline } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
-import { expandFeeds } from '../formats/gtfs-rt/feed.js';
 import { MessageBuffer } from '../formats/messages.js';
 import type { Batch, Positions } from '../formats/batch.js';
-import { topicLayout } from './topic-format.js';
+import { topicFormat, topicLayout } from '../formats/table.js';
 
 /** Stands in for a topic of one partition when messages arise inside the job. Its offsets go on from the lake's. */
 export class OwnTopic {
   readonly isNew: boolean;
   readonly #name: string;
   readonly #layout: Layout;
-  readonly #holdsFeeds: boolean;
+  readonly #expand?: (batch: Batch) => Batch;
   readonly #buffer = new MessageBuffer();
   #offset: number;
 
@@ -19,7 +18,7 @@ export class OwnTopic {
     this.isNew = stored === undefined;
     this.#name = name;
     this.#layout = topicLayout(pipeline);
-    this.#holdsFeeds = pipeline.source.format === 'gtfs-rt';
+    this.#expand = topicFormat(pipeline).expand;
     this.#offset = Number(stored ?? 0);
   }
 
@@ -37,6 +36,6 @@ export class OwnTopic {
       positions: { [`${this.#name}:offset`]: this.#offset },
       backlog,
     };
-    return this.#holdsFeeds ? expandFeeds(batch) : batch;
+    return this.#expand?.(batch) ?? batch;
   }
 }

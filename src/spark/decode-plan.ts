@@ -1,5 +1,5 @@
 /** The SQL with which a Spark task turns its table `messages` into the rows of `events` and `rejected`. */
-import { extractionOf } from '../formats/table.js';
+import { extractionOf, topicLayout } from '../formats/table.js';
 import { parquetOptions } from '../lake/iceberg/parquet.js';
 import { tableFields } from '../lake/iceberg/schema.js';
 import type { Table } from '../lake/iceberg/table.js';
@@ -11,7 +11,6 @@ import { literal } from '../pipeline/quote.js';
 import { decodeSql, VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
 import { MAX_MESSAGE_BYTES } from '../formats/batch.js';
-import { topicLayout } from '../sources/topic-format.js';
 
 interface WritePlan {
   /** The table's columns, and the day of each row as `_part`. */

@@ -1,5 +1,6 @@
 import process from 'node:process';
 import { FleetlakeError } from '../errors.js';
+import { topicFormat } from '../formats/table.js';
 import { isOnS3, lakeAddress } from '../lake/address.js';
 import { clientOptions, replication } from '../live/cassandra/settings.js';
 import type { Output, Pipeline } from '../pipeline/model.js';
@@ -31,7 +32,7 @@ function beyondSpark(pipeline: Pipeline, options: SparkOptions): string[] {
     [options.host, `--host ${serve}`],
     [options.mqttPort !== undefined, '--mqtt-port'],
     [isOnS3(lakeAddress(options.lake ?? '')) && !options.catalog, 'a lake on S3 with no --catalog'],
-    [pipeline.source.format === 'gtfs-rt', 'the format gtfs-rt'],
+    [topicFormat(pipeline).expand, `the format ${pipeline.source.format}`],
     [pipeline.dedupe.length > 0, 'dedupe'],
     // A run that ends has no intake on the local engine either.
     [pipeline.intake && !options.untilEnd, 'intake'],

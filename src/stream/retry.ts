@@ -6,7 +6,7 @@ import type { Pipeline } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
 import { MessageBuffer } from '../formats/messages.js';
 import type { Batch } from '../formats/batch.js';
-import { topicLayout } from '../sources/topic-format.js';
+import { messageFormat, topicLayout } from '../formats/table.js';
 import type { Engine } from './engine.js';
 
 interface Reject {
@@ -55,16 +55,12 @@ function batchOf(rejects: Reject[], pipeline: Pipeline): Batch {
     else faults.push({ partition, offset: Number(_offset), reason, bytes: raw });
   }
   const { _source: source, _layout } = rejects[0]!;
-  const layout = layoutNow(JSON.parse(_layout ?? '{"format":"json"}') as Layout, source, pipeline);
+  const layout = _layout ? layoutNow(JSON.parse(_layout) as Layout, source, pipeline) : topicLayout(pipeline);
   return { source, layout, messages: buffer.take(), faults, positions: {}, backlog: true };
 }
 
 /** A topic is read as the pipeline now says. A file keeps what was found in it, except where the pipeline now says. */
 function layoutNow(stored: Layout, source: string, pipeline: Pipeline): Layout {
   if ([pipeline.source.topic, 'intake'].includes(source)) return topicLayout(pipeline);
-  const { dateOrder = stored.dateOrder, decimal, delimiter } = pipeline.source;
-  if (stored.format === 'json') return { ...stored, dateOrder };
-  const columns = delimiter ? stored.columns.join(stored.delimiter).split(delimiter) : stored.columns;
-  const split = delimiter && delimiter !== stored.delimiter ? { delimiter, columns } : {};
-  return { ...stored, ...split, dateOrder, decimal: decimal ?? stored.decimal };
+  return messageFormat(stored).revised(stored, pipeline.source);
 }

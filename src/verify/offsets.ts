@@ -1,4 +1,5 @@
 import type { Database } from '../duckdb.js';
+import { topicFormat } from '../formats/table.js';
 import { isOnS3 } from '../lake/address.js';
 import { listDataFiles, type DataFile } from '../lake/iceberg/files.js';
 import { scanSql } from '../lake/iceberg/scan.js';
@@ -49,8 +50,8 @@ function byDay(files: readonly DataFile[]): DataFile[][] {
 /** Kafka records that the lake holds more than once. Nothing if there are no such records to look at. */
 export async function findDoubles(db: Database, { pipeline, events, rejected }: Lake): Promise<Doubles | undefined> {
   const topics = Object.keys(readCheckpoint(events).positions).flatMap((key) => /^kafka:(.*)/.exec(key)?.[1] ?? []);
-  // One GTFS-Realtime record holds many events.
-  if (topics.length === 0 || pipeline.source.format === 'gtfs-rt') return undefined;
+  // The events that one record is expanded into share its offset.
+  if (topics.length === 0 || topicFormat(pipeline).expand) return undefined;
   const files = await listDataFiles(events);
   // Events that are alike are of one day, so the files of a lake on S3 need not all fit in the cache at once.
   const parts = isOnS3(events.dir) ? byDay(files) : [files];

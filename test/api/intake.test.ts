@@ -6,7 +6,7 @@ import fastify from 'fastify';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { intakeRoutes } from '../../src/api/intake.js';
 import { silentLog } from '../../src/log.js';
-import { Refusal } from '../../src/sources/intake/inlet.js';
+import { Refusal } from '../../src/formats/problems.js';
 import { isInstalled, pipelineOf, RecordingInlet, run } from '../sources/intake/support.js';
 
 const pipeline = await pipelineOf(

@@ -9,7 +9,7 @@ import { bundledPipelines, loadPipeline } from '../../src/load-pipeline.js';
 import { expandFeeds } from '../../src/formats/gtfs-rt/feed.js';
 import { MessageBuffer } from '../../src/formats/messages.js';
 import { simulatedBatches } from '../../src/sources/simulator/batches.js';
-import { topicLayout } from '../../src/sources/topic-format.js';
+import { topicLayout } from '../../src/formats/table.js';
 import { servedJob } from '../support/api.js';
 import { mustRun } from '../support/cli.js';
 import { batchOf, pipelineOf } from '../support/engine.js';

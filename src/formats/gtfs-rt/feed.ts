@@ -1,7 +1,8 @@
-import protobuf from 'protobufjs';
+import type Protobuf from 'protobufjs';
 import { FleetlakeError, messageOf } from '../../errors.js';
 import { MessageBuffer, messageAt } from '../messages.js';
 import type { Batch } from '../batch.js';
+import { lazySchema, protobuf } from './protobuf.js';
 
 /**
  * The part of GTFS-Realtime that describes vehicles; a decoder skips the rest. What the specification requires is
@@ -79,7 +80,7 @@ const SCHEMA = `
     optional WheelchairAccessible wheelchair_accessible = 4;
   }`;
 
-const FEED = protobuf.parse(SCHEMA, { keepCase: true }).root.resolveAll().lookupType('FeedMessage');
+const typeOf = lazySchema(SCHEMA);
 
 type Plain = Record<string, unknown>;
 
@@ -114,15 +115,16 @@ export function expandFeeds(batch: Batch): Batch {
 }
 
 function decode(bytes: Uint8Array): Plain {
+  const feed = typeOf('FeedMessage');
   try {
-    return plain(FEED, FEED.decode(bytes));
+    return plain(feed, feed.decode(bytes));
   } catch (cause) {
     throw new FleetlakeError('input', `not a GTFS-Realtime feed: ${messageOf(cause)}`, { cause });
   }
 }
 
 /** Only what was on the wire: a decoded message inherits the defaults, and owns the rest. */
-function plain(type: protobuf.Type, message: object): Plain {
+function plain(type: Protobuf.Type, message: object): Plain {
   const result: Plain = {};
   for (const field of type.fieldsArray) {
     if (!Object.hasOwn(message, field.name)) continue;
@@ -133,9 +135,9 @@ function plain(type: protobuf.Type, message: object): Plain {
   return result;
 }
 
-function plainValue({ resolvedType, type }: protobuf.Field, value: unknown): unknown {
-  if (resolvedType instanceof protobuf.Type) return plain(resolvedType, value as object);
-  if (resolvedType instanceof protobuf.Enum) return resolvedType.valuesById[value as number] ?? value;
+function plainValue({ resolvedType, type }: Protobuf.Field, value: unknown): unknown {
+  if (resolvedType instanceof protobuf().Type) return plain(resolvedType, value as object);
+  if (resolvedType instanceof protobuf().Enum) return resolvedType.valuesById[value as number] ?? value;
   if (type === 'uint64') return Number(value);
   if (typeof value !== 'number') return value;
   // JSON would print NaN as null, and so hide a bad value as a missing one.

@@ -1,6 +1,6 @@
 import { LENGTH_BYTES, startOf, type Messages } from '../../formats/messages.js';
 import { BATCH_BYTES, MAX_MESSAGE_BYTES, type Fault } from '../../formats/batch.js';
-import { fileMessages, slice } from './pieces.js';
+import { fileMessages, slice } from '../../formats/pieces.js';
 
 /** Joins pieces into batches. It fills one buffer while the consumer works on the batch in the other. */
 export class Collector {

@@ -4,32 +4,8 @@ import { pipeline, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { constants, createGunzip } from 'node:zlib';
 import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
+import type { Input, Pass } from '../../formats/file.js';
 import { failToRead } from './paths.js';
-
-/**
- * How much a pass reads. For a file they are all the same. For a pipe, `arrived` stops at what is there already, `all`
- * waits for the end, and `last` does so too but keeps nothing for another pass.
- */
-export type Pass = 'arrived' | 'all' | 'last';
-
-/** Bytes that can be read from their start several times. */
-export interface Input {
-  readonly name: string;
-  readonly isFile: boolean;
-  /** Set when another program would find these very bytes there. */
-  readonly path?: string;
-  /** A chunk's memory may be reused once the next one is asked for. */
-  read(pass: Pass): AsyncIterable<Buffer>;
-  /** Whether `arrived` is everything. */
-  isWhole(): boolean;
-  /** Waits until more has arrived, or the input is whole. */
-  gather(): Promise<void>;
-  /** How far the newest pass has come, from 0 to 1. */
-  fraction(): number;
-  /** Whether a writer added to the file after we opened it. */
-  hasGrown(): Promise<boolean>;
-  close(): Promise<void>;
-}
 
 /** Small enough to stay in the processor's cache while it is split and hashed. */
 export const CHUNK_BYTES = 256 * 1024;
@@ -79,6 +55,10 @@ export async function openFile(path: string, signal: AbortSignal): Promise<Input
   };
 }
 
+export function isGzip(head: Buffer): boolean {
+  return head[0] === 0x1f && head[1] === 0x8b;
+}
+
 export function gunzipped(input: Input): Input {
   async function* copies(pass: Pass): AsyncGenerator<Buffer> {
     for await (const chunk of input.read(pass)) yield Buffer.from(chunk);
@@ -100,18 +80,6 @@ export function gunzipped(input: Input): Input {
       }
     },
   };
-}
-
-/** A copy of the first `limitBytes` of `chunks`. */
-export async function firstBytes(chunks: AsyncIterable<Buffer>, limitBytes: number): Promise<Buffer> {
-  const parts: Buffer[] = [];
-  let length = 0;
-  for await (const chunk of chunks) {
-    parts.push(Buffer.from(chunk.subarray(0, limitBytes - length)));
-    length += chunk.length;
-    if (length >= limitBytes) break;
-  }
-  return Buffer.concat(parts);
 }
 
 /** The promise's value, or undefined if it has none after `waitMs`. */

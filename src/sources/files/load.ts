@@ -8,13 +8,12 @@ import type { Batch } from '../../formats/batch.js';
 import type { Collector } from './collector.js';
 import { within } from './input.js';
 import { digestOf, marksToKeep, nameDigest, type Entry, type Ledger, type Mark } from './ledger.js';
-import { slice, type Piece } from './pieces.js';
-import { looksWhole, recognise, type Recognition } from './recognise.js';
-import type { FileHints, RecordFile } from './records.js';
-import { surveyFile, type Survey } from './survey.js';
+import { slice, type Piece } from '../../formats/pieces.js';
+import { recognise, type Recognition } from './recognise.js';
+import type { RecordFile } from './records.js';
+import type { Survey } from '../../formats/file.js';
 
 export interface LoadContext {
-  hints: FileHints;
   ledger: Ledger;
   collector: Collector;
   log: Log;
@@ -43,10 +42,10 @@ export async function* loadFile(file: RecordFile, context: LoadContext): AsyncGe
     else log.warn({ file: path }, `${path} has no records.`);
     return;
   }
-  const survey = await surveyFile(file, context.hints);
+  const survey = await file.survey();
   // Fails here, before any warning that the file is being loaded.
   settledLayout(survey);
-  for (const warning of file.warnings) log.warn({ file: path }, warning);
+  for (const warning of file.warnings ?? []) log.warn({ file: path }, warning);
   const { continues, records } = known.start;
   if (continues) {
     log.info({ file: path, records }, `The lake holds the first ${records} records of ${path}; loading the rest.`);
@@ -106,7 +105,7 @@ async function* batchesOf(
         continue;
       }
       const record = messageAt(messages, 0);
-      if (file.table || !looksWhole(record, undefined)) cutBytes = record.length;
+      if ((file.judgeEnd?.(record) ?? 'whole') !== 'whole') cutBytes = record.length;
     }
     hash.update(messages.values);
     records += messages.count;

@@ -6,7 +6,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { addAbortSignal, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import { CHUNK_BYTES, within, type Input } from './input.js';
+import type { Input } from '../../formats/file.js';
+import { CHUNK_BYTES, within } from './input.js';
 import { failToRead, isStandardInput } from './paths.js';
 
 /** A pipe is judged by what arrives before it pauses, and within these limits. One that ends by then is like a file. */

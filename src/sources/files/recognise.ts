@@ -1,7 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
-import { headerKey } from '../../pipeline/types.js';
 import { LENGTH_BYTES, messageAt, startOf, type Messages } from '../../formats/messages.js';
-import { looseCellsOf, withoutTrailingEmpty, type Table } from './cells.js';
 import { digestOf, shortDigest, type Entry, type Ledger } from './ledger.js';
 import type { RecordFile } from './records.js';
 
@@ -25,8 +23,7 @@ export type Recognition =
  * far as a file with the same first record was loaded: for a new file, one piece.
  */
 export async function recognise(file: RecordFile, name: string, ledger: Ledger): Promise<Recognition> {
-  const header = file.table?.hasHeader ? withoutTrailingEmpty(file.table.columns).map(headerKey) : [];
-  const hash = createHash('sha256').update(JSON.stringify(header));
+  const hash = createHash('sha256').update(JSON.stringify(file.header ?? []));
   let start: Start = { records: 0, hash: hash.copy() };
   let first: string | undefined;
   let known: ReturnType<Ledger['stops']>;
@@ -42,7 +39,7 @@ export async function recognise(file: RecordFile, name: string, ledger: Ledger):
       const found = ledger.find(digestOf(withRecord(hash.copy(), part)));
       if (!found?.isLatest || found.mark[3] !== cutBytes) continue;
       // A row that looked whole is taken for cut only in the same file. Elsewhere, 12 and 12.5 are just two values.
-      const repeatsCutRecord = looksWhole(part, file.table);
+      const repeatsCutRecord = file.judgeEnd?.(part) !== 'cut';
       if (repeatsCutRecord && found.mark[2] !== name) continue;
       start = { records: records - 1, hash: hash.copy(), continues: found, repeatsCutRecord };
     }
@@ -72,18 +69,6 @@ export async function recognise(file: RecordFile, name: string, ledger: Ledger):
   return heldRecords === seen
     ? { kind: 'held' }
     : { kind: 'load', start, first, sharesFirstRecord: known !== undefined };
-}
-
-/** Whether a record at the end of a file could pass the decoder as it stands. */
-export function looksWhole(record: Buffer, table: Table | undefined): boolean {
-  if (table)
-    return looseCellsOf(record.toString(), table.delimiter).length >= withoutTrailingEmpty(table.columns).length;
-  try {
-    JSON.parse(record.toString());
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** Hashes a record as it stands in `Messages.values`. */

@@ -3,11 +3,10 @@ import { silentLog } from '../../log.js';
 import type { SourceSettings } from '../../pipeline/model.js';
 import type { Layout } from '../../pipeline/types.js';
 import { MessageBuffer, messageAt, type Messages } from '../../formats/messages.js';
-import { checkEncoding } from './encoding.js';
+import { checkEncoding } from '../../formats/text/encoding.js';
 import { listInputs } from './paths.js';
-import { NotData } from './problems.js';
+import { NotData } from '../../formats/problems.js';
 import { openRecords, type RecordFile } from './records.js';
-import { surveyFile } from './survey.js';
 
 export interface Sample {
   /** The file that was read: of a folder, the first with records. */
@@ -35,9 +34,8 @@ export async function sniffFile(path: string, limit: number, source: Partial<Sou
     try {
       const messages = await firstMessages(file, limit);
       if (messages.count === 0) continue;
-      const { format, encoding, warnings } = file;
-      const verdict = (await surveyFile(file, { source })).verdict();
-      const lacksHeader = file.table?.hasHeader === false;
+      const { format, encoding, warnings = [], lacksHeader = false } = file;
+      const verdict = (await file.survey()).verdict();
       return { path: input.path, format, encoding, lacksHeader, messages, warnings, ...verdict };
     } finally {
       await file.close();

@@ -3,12 +3,12 @@ import type { Log } from '../../log.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { OpenSource } from '../source.js';
 import { Collector } from './collector.js';
-import { checkEncoding } from './encoding.js';
+import { checkEncoding } from '../../formats/text/encoding.js';
 import { within } from './input.js';
 import { Ledger } from './ledger.js';
 import { loadFile, type LoadContext, type Step } from './load.js';
 import { listInputs, type InputPath } from './paths.js';
-import { NotData } from './problems.js';
+import { NotData } from '../../formats/problems.js';
 import { openRecords } from './records.js';
 
 /** Reads files, folders and standard input (`-`) in order, and hands over the records that the lake does not hold. */
@@ -18,8 +18,8 @@ export function fileSource({ paths, pipeline, log }: { paths: string[]; pipeline
     const inputs = await listInputs(paths, log);
     if (inputs.length === 0) throw noData(paths);
     const stop = new AbortController();
-    const context = { hints: pipeline, ledger: new Ledger(positions), collector: new Collector(), log };
-    const steps = loadAll(paths, inputs, context, stop.signal);
+    const context = { ledger: new Ledger(positions), collector: new Collector(), log };
+    const steps = loadAll(paths, inputs, pipeline, context, stop.signal);
     const hasSize = inputs.every(({ sizeBytes }) => sizeBytes !== undefined);
     let fraction = 0;
 
@@ -52,6 +52,7 @@ export function fileSource({ paths, pipeline, log }: { paths: string[]; pipeline
 async function* loadAll(
   paths: string[],
   inputs: InputPath[],
+  pipeline: Pipeline,
   context: LoadContext,
   signal: AbortSignal,
 ): AsyncGenerator<Step, void> {
@@ -61,7 +62,7 @@ async function* loadAll(
   for (const input of inputs) {
     signal.throwIfAborted();
     const { path, found, sizeBytes = 0 } = input;
-    const file = await openRecords(input, context.hints, signal).catch((error) => {
+    const file = await openRecords(input, pipeline, signal).catch((error) => {
       if (!found || !(error instanceof NotData)) throw error;
       context.log.warn({ file: path }, `Skipped: ${error.message}`);
       skipped++;

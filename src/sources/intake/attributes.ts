@@ -2,7 +2,7 @@ import { mkdir, open, readFile, rename } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { z } from 'zod';
 import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
-import { Refusal } from './inlet.js';
+import { Refusal } from '../../formats/problems.js';
 import { merged, objectText, type Members } from './json-members.js';
 
 const MAX_DEVICE_BYTES = 4096;

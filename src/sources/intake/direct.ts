@@ -2,7 +2,8 @@ import type { Pipeline } from '../../pipeline/model.js';
 import { OwnTopic } from '../own-topic.js';
 import { BATCH_BYTES, type Batch } from '../../formats/batch.js';
 import type { OpenSource, Progress, Source } from '../source.js';
-import { INLET_LIMITS, Refusal, weightOf, type Inlet, type InletLimits } from './inlet.js';
+import { Refusal } from '../../formats/problems.js';
+import { INLET_LIMITS, weightOf, type Inlet, type InletLimits } from './inlet.js';
 
 interface Sender {
   messages: Buffer[];

@@ -1,5 +1,6 @@
 import { FleetlakeError, messageOf } from '../../errors.js';
-import { INLET_LIMITS, Refusal, weightOf, type Inlet, type InletLimits } from './inlet.js';
+import { Refusal } from '../../formats/problems.js';
+import { INLET_LIMITS, weightOf, type Inlet, type InletLimits } from './inlet.js';
 
 export interface ForwardingOptions extends Partial<InletLimits> {
   /** Resolves when the topic has the messages. */

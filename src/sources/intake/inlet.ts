@@ -1,5 +1,3 @@
-import { FleetlakeError } from '../../errors.js';
-
 /** Where HTTP, MQTT and the poller put messages, which are in the format of the pipeline's topic. */
 export interface Inlet {
   /**
@@ -7,19 +5,6 @@ export interface Inlet {
    * some may have been, so a sender that tries again delivers at least once.
    */
   publish(messages: Buffer[]): Promise<void>;
-}
-
-export type RefusalKind = 'unreadable' | 'too large' | 'wrong format' | 'behind' | 'down';
-
-/** A "no" whose message is meant for the sender. */
-export class Refusal extends FleetlakeError {
-  constructor(
-    readonly kind: RefusalKind,
-    message: string,
-    cause?: unknown,
-  ) {
-    super('input', message, { cause, retryable: kind === 'behind' || kind === 'down' });
-  }
 }
 
 export interface InletLimits {

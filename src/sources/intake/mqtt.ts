@@ -8,7 +8,9 @@ import type { Log } from '../../log.js';
 import { isLoopback } from '../../loopback.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import { AttributeStore, type Files } from './attributes.js';
-import { Refusal, weightOf, type Inlet } from './inlet.js';
+import { Refusal } from '../../formats/problems.js';
+import { weightOf, type Inlet } from './inlet.js';
+import { topicFormat } from '../../formats/table.js';
 import { jsonText, members } from './json-members.js';
 import { DeviceLink } from './mqtt-link.js';
 import { readingsOf } from './readings.js';
@@ -154,7 +156,7 @@ export async function startBroker(options: BrokerOptions): Promise<Broker> {
 class NotStored extends Error {}
 
 function checkOptions({ pipeline, host, tokens }: BrokerOptions): void {
-  if (pipeline.source.format !== 'json') {
+  if (!topicFormat(pipeline).takesJson) {
     throw new FleetlakeError('pipeline', 'intake.mqtt gives JSON messages. Set source.format to json, or remove it.');
   }
   if (tokens.length === 0 && !isLoopback(host)) {

@@ -1,4 +1,4 @@
-import { Refusal } from './inlet.js';
+import { Refusal } from '../../formats/problems.js';
 import { children, jsonText, members, merged, objectText, type Members } from './json-members.js';
 
 const MAX_READINGS = 1000;

@@ -1,3 +1,4 @@
+import { topicFormat } from '../../formats/table.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import { paceAt, pacedSimulator } from './paced.js';
 import { createSimulator, type SimulatedMessage } from './simulator.js';
@@ -23,7 +24,7 @@ export async function* simulatedBatches(
     for (;;) yield await paced.due(WAIT_MS);
   }
   const pace = paceAt({ pipeline, ratePerSecond: rate });
-  const turns = pipeline.source.format === 'gtfs-rt' ? count : count / pace.devices;
+  const turns = topicFormat(pipeline).writing.feed ? count : count / pace.devices;
   const startMs = Math.floor(Date.now() - turns * pace.everyMs);
   const simulator = createSimulator(pipeline, { seed, startMs, ...pace });
   for (let left = count; left > 0; left -= MESSAGES_PER_BATCH) {

@@ -1,3 +1,4 @@
+import { topicFormat } from '../../formats/table.js';
 import type { Field, GeofenceView, Pipeline } from '../../pipeline/model.js';
 import type { Path, SimulatedValue } from '../../pipeline/simulation.js';
 import { KM_PER_DEGREE } from './motion.js';
@@ -16,12 +17,7 @@ export function inferMessage(pipeline: Pipeline): Record<string, SimulatedValue>
   const message = Object.fromEntries(
     entries.filter(([key], at) => entries.findIndex(([other]) => other === key) === at),
   );
-  // The spec requires both coordinates of any position.
-  const position: Record<string, SimulatedValue> = {
-    'vehicle.position.latitude': { reports: 'latitude' },
-    'vehicle.position.longitude': { reports: 'longitude' },
-  };
-  return pipeline.source.format === 'gtfs-rt' ? { ...position, ...message } : message;
+  return { ...topicFormat(pipeline).writing.feed?.required, ...message };
 }
 
 /** Routes that cross each geofence place, within the bounds of the position fields. */
@@ -59,9 +55,7 @@ export function inferSpeedsKmh(pipeline: Pipeline): [number, number] {
 
 function inferValue(field: Field, pipeline: Pipeline): SimulatedValue {
   if (field.type === 'timestamp') {
-    return pipeline.source.format === 'gtfs-rt'
-      ? { reports: 'epoch_seconds' }
-      : { reports: 'time', format: field.format };
+    return topicFormat(pipeline).writing.feed?.time ?? { reports: 'time', format: field.format };
   }
   if (field.type === 'boolean') return { one_of: [true, false] };
   const axis = axisOf(field, pipeline);
@@ -146,5 +140,7 @@ const isSpeed = ({ name, type, min = 0, max = Infinity }: Field): boolean =>
 function speedUnit({ name }: Field, pipeline: Pipeline): keyof typeof KMH_PER_UNIT {
   if (/mph$/i.test(name)) return 'speed_mph';
   const isConverted = pipeline.derived.some(({ sql }) => sql.replace(/[\s"]/g, '').includes(`${name}*3.6`));
-  return pipeline.source.format === 'gtfs-rt' || /mps$/i.test(name) || isConverted ? 'speed_mps' : 'speed_kmh';
+  return (
+    topicFormat(pipeline).conventions?.speedUnit ?? (/mps$/i.test(name) || isConverted ? 'speed_mps' : 'speed_kmh')
+  );
 }

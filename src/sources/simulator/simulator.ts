@@ -1,6 +1,6 @@
 import type { Pipeline } from '../../pipeline/model.js';
 import type { Path } from '../../pipeline/simulation.js';
-import { checkFeedKeys, encodeFeed } from './feed.js';
+import { topicFormat } from '../../formats/table.js';
 import { inferMessage, inferRoutes, inferSpeedsKmh } from './infer.js';
 import { messageWriter } from './message.js';
 import { createDevice, createRoute, drive, type Device, type Route } from './motion.js';
@@ -32,19 +32,21 @@ export interface Simulator {
 }
 
 /** The pipeline's pace, with the defaults filled in. */
-export function paceOf({ simulate, source }: Pipeline): { devices: number; everyMs: number } {
+export function paceOf(pipeline: Pipeline): { devices: number; everyMs: number } {
+  const { simulate } = pipeline;
   return {
     devices: simulate?.devices ?? 60,
-    everyMs: simulate?.every ?? (source.format === 'gtfs-rt' ? 10_000 : 2000),
+    everyMs: simulate?.every ?? topicFormat(pipeline).writing.feed?.everyMs ?? 2000,
   };
 }
 
 export function createSimulator(pipeline: Pipeline, options: SimulatorOptions): Simulator {
   const everyMs = options.everyMs ?? paceOf(pipeline).everyMs;
   const nextReport = reports(pipeline, options, everyMs);
-  if (pipeline.source.format !== 'gtfs-rt') return { next: nextReport };
+  const { feed } = topicFormat(pipeline).writing;
+  if (!feed) return { next: nextReport };
 
-  checkFeedKeys(Object.keys(pipeline.simulate?.message ?? {}));
+  feed.checkKeys(Object.keys(pipeline.simulate?.message ?? {}));
   let upcoming = nextReport();
   let timeMs = options.startMs;
   return {
@@ -55,7 +57,7 @@ export function createSimulator(pipeline: Pipeline, options: SimulatorOptions): 
       for (; upcoming.timeMs < timeMs; upcoming = nextReport()) {
         if (!entities.has(upcoming.device)) entities.set(upcoming.device, upcoming.value.toString());
       }
-      return { timeMs, device: 0, value: encodeFeed([...entities.values()], timeMs) };
+      return { timeMs, device: 0, value: feed.encode([...entities.values()], timeMs) };
     },
   };
 }

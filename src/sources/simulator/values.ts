@@ -1,3 +1,4 @@
+import type { Spelling } from '../../formats/format.js';
 import type { Quantity, SimulatedValue } from '../../pipeline/simulation.js';
 import { timeWriter } from './clock.js';
 import type { Device } from './motion.js';
@@ -6,15 +7,6 @@ import { deal, smoothNoise, type Random } from './random.js';
 
 /** Writes a value as it stands in the message, with any quotes. */
 export type Writer = (device: Device, output: Output) => void;
-
-/** How a message format spells values. */
-export interface Spelling {
-  text: (value: string) => string;
-  missing: string;
-  decimalMark: string;
-  /** Whether a number is quoted: as the value says, or in CSV when its decimal mark is also the delimiter. */
-  quotesNumber: (value: SimulatedValue) => SimulatedValue['quoted'];
-}
 
 export interface ValueContext {
   spelling: Spelling;

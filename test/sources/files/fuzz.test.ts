@@ -2,10 +2,10 @@ import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { FleetlakeError } from '../../../src/errors.js';
-import { splitIntoPieces, type Splitter } from '../../../src/sources/files/pieces.js';
+import { splitIntoPieces, type Splitter } from '../../../src/formats/pieces.js';
 import { sniffFile } from '../../../src/sources/files/sniff.js';
-import { csvSplitter } from '../../../src/sources/files/split-csv.js';
-import { jsonLinesSplitter, jsonValuesSplitter } from '../../../src/sources/files/split-json.js';
+import { csvSplitter } from '../../../src/formats/csv/split.js';
+import { jsonLinesSplitter, jsonValuesSplitter } from '../../../src/formats/json/split.js';
 import { tempDir } from '../../support/files.js';
 import { load, textsOf, write } from './support.js';
 

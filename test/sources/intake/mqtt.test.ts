@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Refusal } from '../../../src/sources/intake/inlet.js';
+import { Refusal } from '../../../src/formats/problems.js';
 import { startIntake, type IntakeOptions } from '../../../src/sources/intake/start.js';
 import { tempDir } from '../../support/files.js';
 import { isInstalled, pipelineOf, RecordingInlet, recordingLog, run } from './support.js';

@@ -8,7 +8,7 @@ import { decodeSql } from '../../../src/pipeline/sql/decode.js';
 import { feedEntities } from '../../../src/formats/gtfs-rt/feed.js';
 import { Output } from '../../../src/sources/simulator/output.js';
 import { createSimulator, type SimulatorOptions } from '../../../src/sources/simulator/simulator.js';
-import { topicLayout } from '../../../src/sources/topic-format.js';
+import { topicLayout } from '../../../src/formats/table.js';
 import { pipelineOf } from '../intake/support.js';
 
 const START_MS = Date.UTC(2026, 2, 2, 14, 15, 7);

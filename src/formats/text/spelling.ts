@@ -1,5 +1,5 @@
 import type { DateOrder, Layout } from '../../pipeline/types.js';
-import { excerpt } from './problems.js';
+import { excerpt } from '../problems.js';
 
 /** What one value shows about how its file writes dates and numbers. */
 export type Sign =
@@ -39,7 +39,7 @@ interface Verdict<T> {
   doubt?: string;
 }
 
-type Decimal = Extract<Layout, { format: 'csv' }>['decimal'];
+export type Decimal = Extract<Layout, { format: 'csv' }>['decimal'];
 
 export function dateSign(value: string): Sign | undefined {
   const parts = /^\s*(\d\d?)([/.-])(\d\d?)\2(?:\d{4}|\d\d)(?!\d)/.exec(value);

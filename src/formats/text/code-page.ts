@@ -1,5 +1,9 @@
-import { analyse } from 'chardet';
-import iconv from 'iconv-lite';
+import type Chardet from 'chardet';
+import type Iconv from 'iconv-lite';
+import { lazyLibrary } from '../lazy.js';
+
+export const iconv = lazyLibrary<typeof Iconv>('iconv-lite');
+const chardet = lazyLibrary<typeof Chardet>('chardet');
 
 /** Icelandic ð, þ and ý are left out: far more often those bytes are Turkish letters, or damage. */
 const WESTERN_LETTERS = /^[a-zà-ïñ-öø-üßœšž’´ºª°µ\u00a0–—]+$/i;
@@ -16,15 +20,18 @@ export function guessCodePage(lines: Buffer[]): string | undefined {
   const sample = Buffer.concat(lines.flatMap((line) => [line, Buffer.from(' ')]));
   if (wordsOf(sample, 'windows-1252').every(isWestern)) return 'windows-1252';
   if (areCyrillic(wordsOf(sample, 'windows-1251'))) return 'windows-1251';
-  const [best, next] = analyse(sample);
+  const [best, next] = chardet().analyse(sample);
   if (!best || best.confidence < SURE_CONFIDENCE || best.confidence === next?.confidence) return undefined;
   const isEastAsian = /^(Shift_JIS|EUC-|GB|Big5)/.test(best.name);
-  return isEastAsian && !iconv.decode(sample, best.name).includes('\ufffd') ? best.name.toLowerCase() : undefined;
+  return isEastAsian && !iconv().decode(sample, best.name).includes('\ufffd') ? best.name.toLowerCase() : undefined;
 }
 
 /** The runs of letters and non-ASCII characters that hold at least one of the latter. */
 function wordsOf(sample: Buffer, encoding: string): string[] {
-  const words = iconv.decode(sample, encoding).match(/[A-Za-z\u0080-\uffff]+/g) ?? [];
+  const words =
+    iconv()
+      .decode(sample, encoding)
+      .match(/[A-Za-z\u0080-\uffff]+/g) ?? [];
   return words.filter((word) => /[\u0080-\uffff]/.test(word));
 }
 

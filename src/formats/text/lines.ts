@@ -1,5 +1,5 @@
-import { MAX_MESSAGE_BYTES } from '../../formats/batch.js';
-import type { Emit, Splitter } from './pieces.js';
+import { MAX_MESSAGE_BYTES } from '../batch.js';
+import type { Emit, Splitter } from '../pieces.js';
 
 export const LF = 0x0a;
 export const CR = 0x0d;

@@ -1,5 +1,5 @@
-import { LENGTH_BYTES, MessageBuffer, startOf, type Messages } from '../../formats/messages.js';
-import { MAX_MESSAGE_BYTES } from '../../formats/batch.js';
+import { LENGTH_BYTES, MessageBuffer, startOf, type Messages } from './messages.js';
+import { MAX_MESSAGE_BYTES } from './batch.js';
 
 /** Some consecutive records of a file. The memory of its values may be reused once the next piece is asked for. */
 export interface Piece {

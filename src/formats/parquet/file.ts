@@ -4,16 +4,12 @@ import { join, resolve } from 'node:path';
 import { Database } from '../../duckdb.js';
 import { FleetlakeError, messageOf } from '../../errors.js';
 import { identifier, literal } from '../../pipeline/quote.js';
-import type { Input } from './input.js';
-import { pieceOf, type Piece } from './pieces.js';
+import type { FileHints, Input, Records } from '../file.js';
+import { surveyJson } from '../json/survey.js';
+import { pieceOf, type Piece } from '../pieces.js';
 
-export interface ParquetFile {
-  /** Each row as a JSON object, in the file's order. */
-  pieces: () => AsyncGenerator<Piece>;
-  close: () => Promise<void>;
-}
-
-export async function openParquet(input: Input, signal: AbortSignal): Promise<ParquetFile> {
+/** Its records are its rows as JSON objects, in the file's order. */
+export async function openParquet(input: Input, hints: FileHints, signal: AbortSignal): Promise<Records> {
   // In UTC a zoned time prints with +00 whatever the machine's zone. A naive one prints with no offset.
   const db = await Database.open('UTC', { threads: '1', enable_external_file_cache: 'false' });
   let folder: string | undefined;
@@ -36,17 +32,19 @@ export async function openParquet(input: Input, signal: AbortSignal): Promise<Pa
       await writeFile(path, input.read('last'));
     }
     const { sql, rowCount } = await rowsQuery(db, literal(resolve(path))).catch(fail);
+    async function* pieces(): AsyncGenerator<Piece> {
+      const result = await db.connection.stream(sql).catch(fail);
+      let done = 0;
+      for (let chunk; (chunk = await result.fetchChunk().catch(fail))?.rowCount; done += chunk.rowCount) {
+        signal.throwIfAborted();
+        yield pieceOf(chunk.getColumnValues(0) as string[], done + 1, (done + chunk.rowCount) / rowCount);
+      }
+      // A stream that fails part way just ends.
+      if (done !== rowCount) fail(`Only ${done} of its ${rowCount} rows can be read.`);
+    }
     return {
-      async *pieces() {
-        const result = await db.connection.stream(sql).catch(fail);
-        let done = 0;
-        for (let chunk; (chunk = await result.fetchChunk().catch(fail))?.rowCount; done += chunk.rowCount) {
-          signal.throwIfAborted();
-          yield pieceOf(chunk.getColumnValues(0) as string[], done + 1, (done + chunk.rowCount) / rowCount);
-        }
-        // A stream that fails part way just ends.
-        if (done !== rowCount) fail(`Only ${done} of its ${rowCount} rows can be read.`);
-      },
+      pieces,
+      survey: () => surveyJson({ input, pieces, unit: 'record', mayHaveSlashDate: false }, hints),
       close,
     };
   } catch (error) {

@@ -1,8 +1,9 @@
-import protobuf from 'protobufjs';
+import type Protobuf from 'protobufjs';
 import { FleetlakeError } from '../../errors.js';
+import { lazySchema, protobuf } from './protobuf.js';
 
 /** The parts of GTFS-Realtime that the simulator can write, with the specification's names and numbers. */
-const { root } = protobuf.parse(
+const typeOf = lazySchema(
   `syntax = "proto2";
   message FeedMessage { required FeedHeader header = 1; repeated FeedEntity entity = 2; }
   message FeedHeader { required string gtfs_realtime_version = 1; optional uint64 timestamp = 3; }
@@ -18,31 +19,30 @@ const { root } = protobuf.parse(
   }
   message TripDescriptor { optional string trip_id = 1; optional string route_id = 5; optional uint32 direction_id = 6; }
   message VehicleDescriptor { optional string id = 1; optional string label = 2; optional string license_plate = 3; }`,
-  { keepCase: true },
 );
-const FEED = root.resolveAll().lookupType('FeedMessage');
-const ENTITY_PATHS = pathsOf(root.lookupType('FeedEntity'));
 
 export function checkFeedKeys(keys: string[]): void {
-  const stray = keys.find((key) => !ENTITY_PATHS.includes(key));
+  const paths = pathsOf(typeOf('FeedEntity'));
+  const stray = keys.find((key) => !paths.includes(key));
   if (stray === undefined) return;
   throw new FleetlakeError(
     'pipeline',
-    `simulate.message: the simulator cannot write ${stray} into a feed. Use one of: ${ENTITY_PATHS.join(', ')}.`,
+    `simulate.message: the simulator cannot write ${stray} into a feed. Use one of: ${paths.join(', ')}.`,
   );
 }
 
 /** A feed of entities that are given as JSON. One with no `id` is numbered; keys outside the schema are left out. */
 export function encodeFeed(entities: string[], timeMs: number): Buffer {
-  const feed = FEED.fromObject({
+  const type = typeOf('FeedMessage');
+  const feed = type.fromObject({
     header: { gtfs_realtime_version: '2.0', timestamp: Math.floor(timeMs / 1000) },
     entity: entities.map((json, index) => ({ id: String(index + 1), ...(JSON.parse(json) as object) })),
   });
-  return Buffer.from(FEED.encode(feed).finish());
+  return Buffer.from(type.encode(feed).finish());
 }
 
-function pathsOf(type: protobuf.Type): string[] {
+function pathsOf(type: Protobuf.Type): string[] {
   return type.fieldsArray.flatMap(({ name, resolvedType }) =>
-    resolvedType instanceof protobuf.Type ? pathsOf(resolvedType).map((path) => `${name}.${path}`) : name,
+    resolvedType instanceof protobuf().Type ? pathsOf(resolvedType).map((path) => `${name}.${path}`) : name,
   );
 }

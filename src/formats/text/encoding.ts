@@ -1,9 +1,8 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import iconv from 'iconv-lite';
 import { FleetlakeError } from '../../errors.js';
-import { guessCodePage } from './code-page.js';
-import type { Input } from './input.js';
-import { excerpt } from './problems.js';
+import { guessCodePage, iconv } from './code-page.js';
+import type { Input } from '../file.js';
+import { excerpt } from '../problems.js';
 
 export const UTF8 = 'utf-8';
 
@@ -42,7 +41,7 @@ export function markedEncoding(head: Buffer): string | undefined {
 }
 
 export function checkEncoding(setting: string | undefined): void {
-  const isKnown = (name: string): boolean => iconv.encodingExists(name);
+  const isKnown = (name: string): boolean => iconv().encodingExists(name);
   if (setting !== undefined && !isKnown(setting)) {
     const message = `source.encoding: ${setting} is not a known encoding. Use a name such as windows-1252 or shift_jis.`;
     throw new FleetlakeError('pipeline', message);
@@ -78,7 +77,7 @@ export async function detectEncoding(input: Input, chunks: AsyncIterable<Buffer>
   const advice = 'set source.encoding in the pipeline file, for example to windows-1252, windows-1250 or shift_jis.';
   const guess = good > 0 && lines.length === 1 ? undefined : guessCodePage(lines.map(({ bytes }) => bytes));
   if (guess) {
-    const reading = excerpt(foreignWords(iconv.decode(first.bytes, guess)));
+    const reading = excerpt(foreignWords(iconv().decode(first.bytes, guess)));
     return {
       name: guess,
       warning: `${where} is not UTF-8. Assumed ${guess}, which gives ${reading}. If wrong, ${advice}`,
@@ -97,7 +96,7 @@ export async function* asUtf8(chunks: AsyncIterable<Buffer>, encoding: string): 
     yield* chunks;
     return;
   }
-  const decoder = iconv.getDecoder(encoding);
+  const decoder = iconv().getDecoder(encoding);
   const encode = (text: string): Buffer => {
     const bytes = Buffer.from(text);
     if (/^utf/i.test(encoding) || !text.includes('\ufffd')) return bytes;
