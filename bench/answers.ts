@@ -1,5 +1,6 @@
 /** Checks a contender's outputs against those of DuckDB alone. A time counts only once they pass. */
 import assert from 'node:assert/strict';
+import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { withDatabase } from '../src/duckdb.js';
 import { listDataFiles } from '../src/lake/iceberg/files.js';
@@ -9,11 +10,18 @@ import { Cassandra } from '../src/live/cassandra/client.js';
 import type { Row } from '../src/live/sink.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { literal } from '../src/pipeline/quote.js';
+import { measure, type Usage } from './measure.js';
 
 export interface Answers {
   pipeline: Pipeline;
   /** Has a Parquet file for the events and for each view. */
   dir: string;
+}
+
+/** Runs DuckDB alone on a file of JSON lines. Returns what that took too. */
+export async function workOutAnswers(dir: string, pipeline: Pipeline, input: string): Promise<[Answers, Usage]> {
+  const answers = { pipeline, dir: mkdtempSync(join(dir, 'answers-')) };
+  return [answers, await measure(dir, join(import.meta.dirname, 'alone.js'), [pipeline.name, input, answers.dir]).done];
 }
 
 const answer = ({ dir }: Answers, name: string): string => `read_parquet(${literal(join(dir, `${name}.parquet`))})`;
@@ -55,8 +63,13 @@ async function checkView(answers: Answers, view: string, rowsOf: (columns: strin
   }
 }
 
-export const checkViewIn = (answers: Answers, view: string, relation: string): Promise<void> =>
-  checkView(answers, view, (columns) => read(`SELECT ${columns} FROM ${relation}`));
+/** Checks every view of windows, in the relation that `relationOf` gives for its name. */
+export async function checkWindowsIn(answers: Answers, relationOf: (view: string) => string): Promise<void> {
+  for (const { kind, name } of answers.pipeline.views) {
+    if (kind === 'window')
+      await checkView(answers, name, (columns) => read(`SELECT ${columns} FROM ${relationOf(name)}`));
+  }
+}
 
 /** Empties the tables afterwards, so that the next run cannot pass on this one's rows. */
 export async function checkCassandra(answers: Answers, address: string, keyspace: string): Promise<void> {

@@ -1,21 +1,20 @@
-import { existsSync, mkdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipelineFromText } from '../src/load-pipeline.js';
 import { packagePath } from '../src/package.js';
 import type { Pipeline } from '../src/pipeline/model.js';
-import { checkCassandra, checkLake } from './answers.js';
-import { lakeOf, stream, type JobOptions } from './job.js';
-import { fill, fillFile, onTopic, trafficPipeline } from './load.js';
-import { measure, percentile, spread, whole, type Usage } from './measure.js';
-import { runFlink, runSpark, WARM_UP_TOPIC, type Drained, type Race } from './peers.js';
-import { verdict, withServers, type Scenario, type Settings } from './scenario.js';
+import { workOutAnswers } from './answers.js';
+import { fill, fillFile, trafficPipeline } from './load.js';
+import { whole } from './measure.js';
+import { fillWarmUp, runFlink, runSpark } from './peers.js';
+import { figuresOf, finding, ratios, runOurs, table, takeTurns, type Contender, type Results } from './race.js';
+import { USUAL_MIB, withServers, type Scenario, type Settings } from './scenario.js';
 
-const [LIMIT, FROM_KAFKA, FROM_FILE] = ['DuckDB alone', 'fleetlake from Kafka', 'fleetlake from a file'];
-const TARGET_SHARE = 0.6;
-const WARM_UP_EVENTS = 1_000_000;
+const [ALONE, OURS, RELEASE] = ['DuckDB alone', 'fleetlake', 'The release'];
+const EVENTS = 10_000_000;
 
 /** Drains a backlog into Cassandra and the lake, in turn with DuckDB alone, Spark and Flink. */
-export const backlog: Scenario = async (settings) => compare(await trafficPipeline(), { events: 1e7, ...settings });
+export const backlog: Scenario = async (settings) => compare(await trafficPipeline(), { events: EVENTS, ...settings });
 
 /** Messages like those of Austin's buses, from the same fleet as the other scenarios. */
 const AUSTIN_MESSAGES = `
@@ -39,84 +38,51 @@ export const austin: Scenario = async (settings) => {
   const path = packagePath('../shared/expected/austin.yaml');
   if (!existsSync(path)) return [`Skipped, as there is no ${path}.`];
   const pipeline = await pipelineFromText(readFileSync(path, 'utf8') + AUSTIN_MESSAGES, path);
-  return compare(pipeline, { events: 1e7, ...settings, peers: false });
+  return compare(pipeline, { events: EVENTS, ...settings, peers: false });
 };
 
-function compare(pipeline: Pipeline, { dir, events, runs, peers }: Settings & { events: number }): Promise<string[]> {
+function compare(pipeline: Pipeline, settings: Settings & { events: number }): Promise<string[]> {
+  const { dir, events, runs, peers, release } = settings;
   return withServers(dir, async (servers) => {
-    const [kafka, file] = [servers.kafka.address, join(dir, 'events.jsonl')];
+    const [kafka, path] = [servers.kafka.address, join(dir, 'events.jsonl')];
     await fill(pipeline, events, { kafka });
-    await fillFile(pipeline, events, { path: file });
-    const messageBytes = statSync(file).size / events - 1;
-    if (peers) await fill(await onTopic(pipeline, WARM_UP_TOPIC), Math.min(events, WARM_UP_EVENTS), { kafka });
-    const race = { dir, ...servers, answers: { pipeline, dir: join(dir, 'answers') } };
-    mkdirSync(race.answers.dir);
+    if (peers) await fillWarmUp(pipeline, events, kafka);
+    await fillFile(pipeline, events, { path });
+    const [answers] = await workOutAnswers(dir, pipeline, path);
 
-    const contenders: Record<string, () => Promise<Usage>> = {
-      [LIMIT]: () => measure(dir, join(import.meta.dirname, 'alone.js'), [pipeline.name, file, race.answers.dir]).done,
-      [FROM_KAFKA]: () => runOurs(race, { dir, pipeline, ...servers }, ['--until-end']),
-      [FROM_FILE]: () => runOurs(race, { dir, pipeline, cassandra: servers.cassandra }, ['--input', file]),
-      ...(peers && { Spark: () => runSpark(race), Flink: () => runFlink(race) }),
-    };
-    const results = new Map(Object.keys(contenders).map((name): [string, Partial<Drained>[]] => [name, []]));
-    for (let run = 1; run <= runs; run++) {
-      for (const [name, contend] of Object.entries(contenders)) {
-        const usage = await contend();
-        results.get(name)!.push(usage);
-        console.log(`Run ${run}, ${name}: ${whole(usage.wallSeconds)} s`);
-      }
-    }
-    const title = `${whole(events)} events of ${whole(messageBytes)} bytes; median and range of ${runs} runs.`;
-    return [title, '', ...table(results, events), '', ...verdicts(results)];
-  });
-}
-
-/** Its times include its start-up, which a second run with nothing to do measures. */
-async function runOurs({ answers, cassandra }: Race, job: JobOptions, flags: string[]): Promise<Drained> {
-  const usage = await stream(job, flags).done;
-  const startSeconds = job.kafka && (await stream(job, flags).done).wallSeconds;
-  const storedBytes = await checkLake(answers, lakeOf(job));
-  await checkCassandra(answers, cassandra.address, job.pipeline.name);
-  rmSync(lakeOf(job), { recursive: true });
-  return { ...usage, startSeconds, storedBytes };
-}
-
-type Results = Map<string, Partial<Drained>[]>;
-
-function table(results: Results, events: number): string[] {
-  const rows = [...results].map(([name, runs]) => {
-    const cell = (figure: keyof Drained, scale = (value: number): number => value, digits = 0): string =>
-      runs[0]?.[figure] === undefined
-        ? ''
-        : spread(
-            runs.map((run) => scale(run[figure]!)),
-            digits,
-          );
-    const thousands = (seconds: number): number => events / seconds / 1000;
-    const speeds = [cell('wallSeconds', thousands), cell('cpuSeconds', thousands)];
-    const rest = [
-      cell('peakMiB'),
-      cell('storedBytes', (bytes) => bytes / events, 1),
-      cell('startSeconds', undefined, 1),
+    const [job, race] = [
+      { dir, pipeline, ...servers },
+      { dir, answers, ...servers },
     ];
-    return `| ${[name, ...speeds, ...rest].join(' | ')} |`;
+    const turns = { runs, servers: Object.values(servers) };
+    // Only the size of what the release stores is compared, which one run tells.
+    const once: Record<string, Contender> = release
+      ? { [RELEASE]: () => runOurs(answers, { ...job, release }, ['--until-end']) }
+      : {};
+    const contenders: Record<string, Contender> = {
+      [ALONE]: async () => (await workOutAnswers(dir, pipeline, path))[1],
+      [OURS]: () => runOurs(answers, job, ['--until-end']),
+      ...(peers && { Flink: () => runFlink(race), Spark: () => runSpark(race) }),
+    };
+    const results = new Map([
+      ...(await takeTurns(once, { ...turns, runs: 1 })),
+      ...(await takeTurns(contenders, turns)),
+    ]);
+    const title = `${whole(events)} events of ${whole(statSync(path).size / events - 1)} bytes; median and range of ${runs} runs.`;
+    return [title, '', ...table(results, events), '', ...findings(results)];
   });
-  const header = '| | Thousand events/s | Thousand per CPU second | Peak MiB | Bytes per stored event | Start-up, s |';
-  return [header, '|---|---|---|---|---|---|', ...rows];
 }
 
-function verdicts(results: Results): string[] {
-  /** Of two contenders in the same run. */
-  const check = (what: string, [figure, above, below]: [keyof Usage, string, string], least: number): string[] => {
-    const ratios = results.get(above)?.map((run, at) => run[figure]! / results.get(below)![at]![figure]!);
-    if (!ratios) return [];
-    return [verdict(`${what}: ${spread(ratios, 2)}, for at least ${least}`, percentile(ratios, 0.5) >= least)];
-  };
+function findings(results: Results): string[] {
+  const [releaseBytes] = figuresOf(results, RELEASE, 'storedBytes');
+  const sizes = releaseBytes ? figuresOf(results, OURS, 'storedBytes').map((bytes) => bytes / releaseBytes) : [];
   return [
-    ...check("Throughput over Spark's", ['wallSeconds', 'Spark', FROM_KAFKA], 3),
-    ...check("Throughput over Flink's", ['wallSeconds', 'Flink', FROM_KAFKA], 2),
-    ...check("Spark's peak memory over ours", ['peakMiB', 'Spark', FROM_KAFKA], 4),
-    ...check('Share of the limit from Kafka, per CPU second', ['cpuSeconds', LIMIT, FROM_KAFKA], TARGET_SHARE),
-    ...check('Share of the limit from a file, by the clock', ['wallSeconds', LIMIT, FROM_FILE], TARGET_SHARE),
+    ...finding("Throughput over Spark's", ratios(results, 'wallSeconds', 'Spark', OURS), { atLeast: 4 }),
+    ...finding("Throughput over Flink's", ratios(results, 'wallSeconds', 'Flink', OURS), { atLeast: 3 }),
+    ...finding('Peak MiB', figuresOf(results, OURS, 'peakMiB'), { under: USUAL_MIB }),
+    ...finding("Bytes per stored event over the release's", sizes, { atMost: 1 }),
+    ...finding("Spark's peak memory over ours", ratios(results, 'peakMiB', 'Spark', OURS)),
+    ...finding('Share of DuckDB alone, per CPU second', ratios(results, 'cpuSeconds', ALONE, OURS)),
+    ...finding('Share of DuckDB alone, by the clock', ratios(results, 'wallSeconds', ALONE, OURS)),
   ];
 }

@@ -92,14 +92,14 @@ async function watchIngest(
   forMs: number,
 ): Promise<Record<'perSecond' | 'maxLag' | 'commits' | 'coreShare', number>> {
   const rows: HealthRow[] = [await job.health()];
-  const [startedAt, cpuBefore] = [performance.now(), cpuSeconds(job)];
+  const [startedAt, cpuBefore] = [performance.now(), cpuSeconds(job.child.pid)];
   while (performance.now() - startedAt < forMs) rows.push(await sleep(1000).then(() => job.health()));
   const seconds = (performance.now() - startedAt) / 1000;
   return {
     perSecond: (rows.at(-1)!.events! - rows[0]!.events!) / seconds,
     maxLag: Math.max(...rows.map(({ lag }) => lag ?? 0)),
     commits: new Set(rows.map((row) => row.lake_events)).size - 1,
-    coreShare: (cpuSeconds(job) - cpuBefore) / seconds,
+    coreShare: (cpuSeconds(job.child.pid) - cpuBefore) / seconds,
   };
 }
 

@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { startJob, verify } from './job.js';
-import { EVENTS_PER_SECOND, fill, onTopic, trafficPipeline, underLoad, withTopic } from './load.js';
+import { EVENTS_PER_SECOND, onTopic, trafficPipeline, underLoad, withTopic } from './load.js';
 import { cpuSeconds, isAlive, percent, percentile, whole, type Launched } from './measure.js';
-import { followWithSpark, SPARK_KEYSPACE, WARM_UP_TOPIC } from './peers.js';
+import { fillWarmUp, followWithSpark, SPARK_KEYSPACE } from './peers.js';
 import { probeDelays } from './probe.js';
 import { verdict, withServers, type Scenario } from './scenario.js';
 
@@ -25,9 +25,9 @@ export const delay: Scenario = ({ dir, minutes = 1, rate = EVENTS_PER_SECOND, pe
       withTopic(kafka, pipeline.source.topic, async (producer) => {
         const [followed] = await underLoad({ producer, pipeline, perSecond: rate }, async () => {
           await sleep(SETTLE_MS);
-          const before = cpuSeconds(job);
+          const before = cpuSeconds(job.child.pid);
           const delaysMs = await probeDelays({ producer, pipeline, cassandra, keyspace }, minutes * 60_000);
-          return { delaysMs, coreShare: (cpuSeconds(job) - before) / (minutes * 60) };
+          return { delaysMs, coreShare: (cpuSeconds(job.child.pid) - before) / (minutes * 60) };
         });
         return followed;
       });
@@ -41,7 +41,7 @@ export const delay: Scenario = ({ dir, minutes = 1, rate = EVENTS_PER_SECOND, pe
 
     if (peers) {
       const pipeline = await onTopic(options.pipeline, 'for-spark');
-      await fill(await onTopic(pipeline, WARM_UP_TOPIC), WARM_UP_EVENTS, { kafka });
+      await fillWarmUp(pipeline, WARM_UP_EVENTS, kafka);
       await withTopic(kafka, pipeline.source.topic, () => Promise.resolve());
       const spark = await followWithSpark({ dir, ...servers }, pipeline.source.topic);
       const ended = spark.ended.catch(() => {});

@@ -40,9 +40,9 @@ export const idle: Scenario = async ({ dir, minutes = 1 }) => {
 
     const results = await Promise.all(
       runs.map(async ({ job, options }) => {
-        const before = cpuSeconds(job);
+        const before = cpuSeconds(job.child.pid);
         await sleep(minutes * 60_000);
-        const [share, mib] = [(cpuSeconds(job) - before) / (minutes * 60), residentMiB(job)];
+        const [share, mib] = [(cpuSeconds(job.child.pid) - before) / (minutes * 60), residentMiB(job)];
         assert.equal((await job.health()).failing_sinks, 0);
         await job.stop();
         await verify(options);

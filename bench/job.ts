@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Health } from '../src/api/data/health.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { freePort } from '../src/services/ports.js';
-import { FLEETLAKE, isAlive, measure, type Measured, type Usage } from './measure.js';
+import { FLEETLAKE, isAlive, measure, PROGRAM, type Measured, type Usage } from './measure.js';
 
 export interface JobOptions {
   dir: string;
@@ -14,6 +14,8 @@ export interface JobOptions {
   cassandra?: { address: string };
   /** The Node binary, if not this one. */
   node?: string;
+  /** A built checkout to run, if not this one. */
+  release?: string;
 }
 
 export type HealthRow = Health['rows'][number];
@@ -33,11 +35,12 @@ const flag = (name: string, server?: { address: string }): string[] => (server ?
 
 /** Runs `fleetlake stream` with these flags too. */
 export function stream(options: JobOptions, flags: string[]): Measured {
-  const { dir, pipeline, kafka, cassandra, node } = options;
+  const { dir, pipeline, kafka, cassandra, node, release } = options;
+  const program = release === undefined ? FLEETLAKE : join(release, PROGRAM);
   const file = join(dir, `${pipeline.name}.yaml`);
   writeFileSync(file, pipeline.text);
   const servers = [...flag('--kafka', kafka), ...flag('--cassandra', cassandra)];
-  return measure(dir, FLEETLAKE, ['stream', file, '--lake', lakeOf(options), ...servers, ...flags], node);
+  return measure(dir, program, ['stream', file, '--lake', lakeOf(options), ...servers, ...flags], node);
 }
 
 const isCaughtUp = (line: string): boolean => /^\{.*"Progress\."/.test(line) && !line.includes('"isCaughtUp":false');

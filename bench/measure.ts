@@ -26,7 +26,8 @@ export interface Measured extends Launched {
   done: Promise<Usage>;
 }
 
-export const FLEETLAKE = packagePath('bin/fleetlake.js');
+export const PROGRAM = 'bin/fleetlake.js';
+export const FLEETLAKE = packagePath(PROGRAM);
 
 /** Starts a process that does not outlive this one. */
 export function launch(command: string, args: string[], variables: NodeJS.ProcessEnv): Launched {
@@ -79,8 +80,8 @@ export function residentMiB({ child }: Measured): number {
 }
 
 /** Of a running process and all its threads, on Linux, which counts in hundredths of a second. */
-export function cpuSeconds({ child }: Launched): number {
-  const fields = readFileSync(`/proc/${child.pid}/stat`, 'utf8').split(') ').at(-1)!.split(' ');
+export function cpuSeconds(pid: number | undefined): number {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)!.split(' ');
   return (Number(fields[11]) + Number(fields[12])) / 100;
 }
 

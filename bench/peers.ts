@@ -5,14 +5,18 @@ import { delimiter, join } from 'node:path';
 import process from 'node:process';
 import { silentLog } from '../src/log.js';
 import { packagePath } from '../src/package.js';
+import type { Pipeline } from '../src/pipeline/model.js';
 import { literal } from '../src/pipeline/quote.js';
 import { findJava } from '../src/services/java.js';
 import { mavenClasspath } from '../src/services/maven.js';
 import { HOST } from '../src/services/ports.js';
-import { checkCassandra, checkEvents, checkViewIn, type Answers } from './answers.js';
-import { launch, type Launched, type Usage } from './measure.js';
+import { checkCassandra, checkEvents, checkWindowsIn, type Answers } from './answers.js';
+import { fill, onTopic } from './load.js';
+import { launch, type Launched } from './measure.js';
+import type { Result } from './race.js';
 
-export const WARM_UP_TOPIC = 'warm-up';
+const WARM_UP_TOPIC = 'warm-up';
+const MOST_WARM_UP_EVENTS = 1_000_000;
 export const SPARK_KEYSPACE = 'spark';
 
 export interface Race {
@@ -20,11 +24,6 @@ export interface Race {
   kafka: { address: string };
   cassandra: { address: string };
   answers: Answers;
-}
-
-export interface Drained extends Usage {
-  startSeconds?: number;
-  storedBytes: number;
 }
 
 interface Peer {
@@ -64,6 +63,11 @@ const OPENED = ['lang', 'lang.invoke', 'lang.reflect', 'io', 'net', 'nio', 'util
   .concat('java.util.concurrent.atomic', 'sun.nio.ch', 'sun.nio.cs', 'sun.security.action', 'sun.util.calendar')
   .map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`);
 
+/** Fills the topic that a peer drains before it is timed. */
+export async function fillWarmUp(pipeline: Pipeline, events: number, kafka: string): Promise<void> {
+  await fill(await onTopic(pipeline, WARM_UP_TOPIC), Math.min(events, MOST_WARM_UP_EVENTS), { kafka });
+}
+
 /** `out` is a new folder, for its classes and all that it writes. */
 async function start({ main, jars, heap }: Peer, out: string, args: string[]): Promise<Launched> {
   const java = findJava();
@@ -71,7 +75,14 @@ async function start({ main, jars, heap }: Peer, out: string, args: string[]): P
   const sources = [main, 'Stopwatch'].map((name) => packagePath(`bench/peers/${name}.java`));
   const javac = ['--module', 'jdk.compiler/com.sun.tools.javac.Main', '-proc:none', '-nowarn', '-d', out];
   execFileSync(java, [...javac, ...classpath, ...sources]);
-  const jvm = [`-Xmx${heap}`, '-XX:+UseParallelGC', '-Duser.timezone=UTC', `-Djava.io.tmpdir=${out}`, ...OPENED];
+  const jvm = [
+    `-Xmx${heap}`,
+    '-XX:+ExitOnOutOfMemoryError',
+    '-XX:+UseParallelGC',
+    '-Duser.timezone=UTC',
+    `-Djava.io.tmpdir=${out}`,
+    ...OPENED,
+  ];
   return launch(java, [...jvm, ...classpath, main, out, ...args], { SPARK_LOCAL_IP: HOST, SPARK_LOCAL_HOSTNAME: HOST });
 }
 
@@ -81,11 +92,11 @@ async function drain(
   { dir, kafka, answers }: Race,
   { args, eventsFolder }: { args: string[]; eventsFolder: string },
   check: (parquet: (folder: string) => string) => Promise<void>,
-): Promise<Drained> {
+): Promise<Result> {
   const out = mkdtempSync(join(dir, 'peer-'));
   const job = await start(peer, out, [kafka.address, answers.pipeline.source.topic, WARM_UP_TOPIC, ...args]);
   await job.ended;
-  const figures = JSON.parse(/^\{"wallSeconds".*/m.exec(job.output())![0]) as Omit<Drained, 'storedBytes'>;
+  const figures = JSON.parse(/^\{"wallSeconds".*/m.exec(job.output())![0]) as Omit<Result, 'storedBytes'>;
 
   const filesIn = (folder: string): string[] =>
     readdirSync(join(out, folder), { recursive: true, withFileTypes: true })
@@ -99,17 +110,18 @@ async function drain(
   return { ...figures, storedBytes };
 }
 
-export const runSpark = (race: Race): Promise<Drained> =>
-  drain(SPARK, race, { args: [race.cassandra.address, 'backlog'], eventsFolder: 'lake/spark/events/data' }, () =>
-    checkCassandra(race.answers, race.cassandra.address, SPARK_KEYSPACE),
+export const runSpark = (race: Race, heap = SPARK.heap): Promise<Result> =>
+  drain(
+    { ...SPARK, heap },
+    race,
+    { args: [race.cassandra.address, 'backlog'], eventsFolder: 'lake/spark/events/data' },
+    () => checkCassandra(race.answers, race.cassandra.address, SPARK_KEYSPACE),
   );
 
-export const runFlink = (race: Race): Promise<Drained> =>
-  drain(FLINK, race, { args: [], eventsFolder: 'flink/events' }, async (parquet) => {
-    for (const { kind, name } of race.answers.pipeline.views) {
-      if (kind === 'window') await checkViewIn(race.answers, name, parquet(`flink/${name}`));
-    }
-  });
+export const runFlink = (race: Race, heap = FLINK.heap): Promise<Result> =>
+  drain({ ...FLINK, heap }, race, { args: [], eventsFolder: 'flink/events' }, (parquet) =>
+    checkWindowsIn(race.answers, (view) => parquet(`flink/${view}`)),
+  );
 
 /** It warms up, prints "following", and keeps Cassandra up with new messages until it is killed. */
 export const followWithSpark = ({ dir, kafka, cassandra }: Omit<Race, 'answers'>, topic: string): Promise<Launched> =>

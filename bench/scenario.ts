@@ -16,9 +16,14 @@ export interface Settings {
   /** Events a second, in place of the scenario's own. */
   rate?: number;
   runs: number;
-  /** Whether Spark and Flink run too. */
+  /** Whether Spark, Flink and ClickHouse run too. */
   peers: boolean;
+  /** A built checkout of an earlier version, to compare with. */
+  release?: string;
 }
+
+/** The memory that a job should stay under while it drains a backlog. */
+export const USUAL_MIB = 450;
 
 /** Returns the lines of its report, and throws if an output is wrong. */
 export type Scenario = (settings: Settings) => Promise<string[]>;
@@ -31,6 +36,9 @@ const place = async (dir: string, name: string): Promise<ServerOptions> => ({
 
 const newKafka = async (dir: string): Promise<Server> =>
   kafkaServer({ ...(await place(dir, 'kafka')), controllerPort: await freePort() });
+
+const newCassandra = async (dir: string): Promise<Server> =>
+  cassandraServer({ ...(await place(dir, 'cassandra')), storagePort: await freePort() });
 
 async function whileRunning<T>(servers: Server[], work: () => Promise<T>): Promise<T> {
   try {
@@ -47,13 +55,18 @@ export async function withServers<T>(
   work: (servers: { kafka: Server; cassandra: Server }) => Promise<T>,
 ): Promise<T> {
   const kafka = await newKafka(dir);
-  const cassandra = cassandraServer({ ...(await place(dir, 'cassandra')), storagePort: await freePort() });
+  const cassandra = await newCassandra(dir);
   return whileRunning([kafka, cassandra], () => work({ kafka, cassandra }));
 }
 
 export async function withKafka<T>(dir: string, work: (kafka: Server) => Promise<T>): Promise<T> {
   const kafka = await newKafka(dir);
   return whileRunning([kafka], () => work(kafka));
+}
+
+export async function withCassandra<T>(dir: string, work: (cassandra: Server) => Promise<T>): Promise<T> {
+  const cassandra = await newCassandra(dir);
+  return whileRunning([cassandra], () => work(cassandra));
 }
 
 /** A line for the report. A missed target also fails the command, once the report is printed. */

@@ -10,7 +10,7 @@ export interface Spelling {
 const SEED = 2;
 const SHUFFLED_SHARE = 0.2;
 /** The one optional key that `traffic` reads. */
-const FUEL = { prefix: '"fuelLevel":', share: 0.7 };
+const FUEL = { member: /,"fuelLevel":[^,]*/, share: 0.7 };
 
 const NOTES = [
   'Driver said "running late"',
@@ -27,12 +27,19 @@ const pick = (choices: string[], random: Random): string => choices[below(choice
 const EXTRAS: { key: string; share: number; draw: (random: Random) => unknown }[] = [
   { key: 'odometer', share: 0.5, draw: (random) => below(3_000_000, random) / 10 },
   { key: 'note', share: 0.2, draw: (random) => `${pick(NOTES, random)} #${below(1000, random)}` },
-  { key: 'tags', share: 0.4, draw: (random) => Array.from({ length: below(6, random) }, () => pick(TAGS, random)) },
+  {
+    key: 'tags',
+    share: 0.4,
+    draw: (random) =>
+      Array<string>(below(6, random))
+        .fill('')
+        .map(() => pick(TAGS, random)),
+  },
   { key: 'gps', share: 0.3, draw: (random) => ({ satellites: 4 + below(12, random), hdop: below(50, random) / 10 }) },
 ];
 
-/** Each is `"key":value`. */
-const membersOf = (message: Buffer): string[] => message.toString('utf8', 1, message.length - 1).split(',');
+/** The `"key":value` pairs of a message, with their commas. */
+const bodyOf = (message: Buffer): string => message.toString('utf8', 1, message.length - 1);
 
 /** The same for the nth message of every spelling. An extra that the message lacks is undefined. */
 function drawOptional(random: Random): { hasFuel: boolean; extras: unknown[] } {
@@ -55,11 +62,13 @@ export function ordinaryJson(): Spelling {
   return {
     write(message) {
       const { hasFuel, extras } = drawOptional(random);
-      const members = membersOf(message).filter((member) => hasFuel || !member.startsWith(FUEL.prefix));
+      const body = hasFuel ? bodyOf(message) : bodyOf(message).replace(FUEL.member, '');
+      const isShuffled = orderRandom() < SHUFFLED_SHARE;
+      const members = isShuffled ? body.split(',') : [body];
       extras.forEach((value, at) => {
         if (value !== undefined) members.push(`"${EXTRAS[at]!.key}":${JSON.stringify(value)}`);
       });
-      if (orderRandom() < SHUFFLED_SHARE) shuffle(members, orderRandom);
+      if (isShuffled) shuffle(members, orderRandom);
       return Buffer.from(`{${members.join(',')}}`);
     },
   };
@@ -67,6 +76,8 @@ export function ordinaryJson(): Spelling {
 
 /** The same keys in the same order in every message, so all have a fuel level and none has an extra. */
 export const uniformJson = (): Spelling => ({ write: (message) => message });
+
+const KEYS_AND_QUOTES = /"\w+":"?|"/g;
 
 function csvCell(value: unknown): string {
   if (value === undefined) return '';
@@ -77,16 +88,13 @@ function csvCell(value: unknown): string {
 /** All that `ordinaryJson` holds, with an empty cell for a missing key. */
 export function csv(): Spelling {
   const random = seededRandom(SEED, 0);
-  const keyOf = (member: string): string => member.slice(1, member.indexOf('":'));
-  const valueOf = (member: string): string => member.slice(member.indexOf('":') + 2).replaceAll('"', '');
+  const keysOf = (message: Buffer): string[] => Object.keys(JSON.parse(message.toString()) as object);
   return {
-    header: (message) => Buffer.from([...membersOf(message).map(keyOf), ...EXTRAS.map(({ key }) => key)].join(',')),
+    header: (message) => Buffer.from([...keysOf(message), ...EXTRAS.map(({ key }) => key)].join(',')),
     write(message) {
       const { hasFuel, extras } = drawOptional(random);
-      const cells = membersOf(message).map((member) =>
-        hasFuel || !member.startsWith(FUEL.prefix) ? valueOf(member) : '',
-      );
-      return Buffer.from([...cells, ...extras.map(csvCell)].join(','));
+      const body = hasFuel ? bodyOf(message) : bodyOf(message).replace(FUEL.member, ',');
+      return Buffer.from(`${body.replace(KEYS_AND_QUOTES, '')},${extras.map(csvCell).join(',')}`);
     },
   };
 }

@@ -17,12 +17,17 @@ final class Stopwatch {
     return ProcessHandle.current().info().totalCpuDuration().orElseThrow().toMillis() / 1e3;
   }
 
+  private static double gcSeconds() {
+    return ManagementFactory.getGarbageCollectorMXBeans().stream().mapToLong(gc -> gc.getCollectionTime()).sum() / 1e3;
+  }
+
   static void time(double startSeconds, Work work) throws Exception {
-    double wallBefore = uptimeSeconds(), cpuBefore = cpuSeconds();
+    double wallBefore = uptimeSeconds(), cpuBefore = cpuSeconds(), gcBefore = gcSeconds();
     work.run();
-    double wall = uptimeSeconds() - wallBefore, cpu = cpuSeconds() - cpuBefore;
+    double wall = uptimeSeconds() - wallBefore, cpu = cpuSeconds() - cpuBefore, gc = gcSeconds() - gcBefore;
     String peakKiB = Files.readString(Path.of("/proc/self/status")).replaceAll("(?s).*VmHWM:\\s*(\\d+).*", "$1");
-    System.out.printf(Locale.ROOT, "{\"wallSeconds\":%f,\"cpuSeconds\":%f,\"peakMiB\":%d,\"startSeconds\":%f}%n",
-        wall, cpu, Long.parseLong(peakKiB) / 1024, startSeconds);
+    System.out.printf(Locale.ROOT,
+        "{\"wallSeconds\":%f,\"cpuSeconds\":%f,\"peakMiB\":%d,\"startSeconds\":%f,\"gcSeconds\":%f}%n",
+        wall, cpu, Long.parseLong(peakKiB) / 1024, startSeconds, gc);
   }
 }
