@@ -1,6 +1,6 @@
 import type { Pipeline, SourceSettings } from '../pipeline/model.js';
 import type { SimulatedValue } from '../pipeline/simulation.js';
-import type { Extraction } from '../pipeline/sql/decode.js';
+import type { Extraction } from '../pipeline/sql/extraction.js';
 import type { Layout } from '../pipeline/types.js';
 import type { Batch } from './batch.js';
 import type { FileHints, Input, Records, TextFile } from './file.js';
@@ -92,8 +92,8 @@ export interface Spelling {
 
 /** How to decode a message of some layout. */
 export interface MessageFormat<Own extends Layout = Layout> {
-  /** `spellings` maps a field's `from` to the keys that a sampled message has for it. */
-  extraction(froms: string[], layout: Own, spellings: ReadonlyMap<string, string[]>): Extraction;
+  extraction(froms: string[], layout: Own): Extraction;
+  keysOf(messages: Buffer[], froms: string[], layout: Own): SampledKeys;
   /** The layout that was found in a file, changed where the pipeline now says otherwise. */
   revised(stored: Own, source: SourceSettings): Own;
   /** What the layout settles of what a pipeline may say under `source`. */
@@ -102,6 +102,12 @@ export interface MessageFormat<Own extends Layout = Layout> {
   columnsOf(records: string[], layout: Own, limit: number): SampleColumns;
   /** A DuckDB relation of a file's values as text, to show in advice. */
   relationSql?(path: string): string;
+}
+
+/** The keys of some messages, and those of the fields' `from` that any of them has. */
+export interface SampledKeys {
+  keys: string[];
+  found: string[];
 }
 
 /** A header or a path of a sample, with its text in each record. */

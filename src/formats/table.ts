@@ -1,5 +1,5 @@
 import type { Pipeline } from '../pipeline/model.js';
-import type { Extraction } from '../pipeline/sql/decode.js';
+import type { Extraction } from '../pipeline/sql/extraction.js';
 import type { Layout } from '../pipeline/types.js';
 import { csv } from './csv/format.js';
 import type { FileFormat, FormatName, LayoutOf, MessageFormat, TopicFormat, TopicFormatName } from './format.js';
@@ -32,6 +32,6 @@ export function messageFormat({ format }: Layout): MessageFormat {
   return FORMATS[format];
 }
 
-export function extractionOf(layout: Layout, froms: string[], spellings: ReadonlyMap<string, string[]>): Extraction {
-  return messageFormat(layout).extraction(froms, layout, spellings);
+export function extractionOf(layout: Layout, froms: string[]): Extraction {
+  return messageFormat(layout).extraction(froms, layout);
 }

@@ -20,10 +20,9 @@ interface WritePlan {
 
 export interface DecodePlan {
   setup: string;
-  /** Each moves `messages` into `staged`. The careful one takes over when the quick one fails. */
-  quick: string;
-  careful: string;
-  /** Stages the messages that neither of those reads. */
+  /** Moves `messages` into `staged`. */
+  stage: string;
+  /** Stages the messages that are too large to read, or null. */
   faults: string;
   /** Spans of time that hold all of the staged events. */
   touched: string;
@@ -34,15 +33,14 @@ export interface DecodePlan {
 const NOW_MS = `getvariable('now_ms')`;
 const KEPT_BYTES = 1024;
 
-function stagingSql(pipeline: Pipeline, careful: boolean): string {
+function stagingSql(pipeline: Pipeline): string {
   const layout = topicLayout(pipeline);
   return `INSERT INTO staged ${decodeSql(pipeline, {
     messages: `(SELECT ${literal(pipeline.source.topic)} AS _source, * FROM messages WHERE octet_length(_value) <= ${MAX_MESSAGE_BYTES})`,
     layout,
-    extraction: (froms) => extractionOf(layout, froms, new Map()),
+    extraction: (froms) => extractionOf(layout, froms),
     nowMs: NOW_MS,
     closedBeforeMs: `getvariable('closed_before_ms')`,
-    careful,
   })}`;
 }
 
@@ -76,8 +74,7 @@ export function planDecoding({ pipeline, events, rejected }: Lake): DecodePlan {
     setup: `
       CREATE TABLE messages (_partition INTEGER, _offset BIGINT, _time_ms DOUBLE, _value BLOB);
       CREATE TABLE staged (${columnDefinitions([...eventColumns(pipeline), ...VERDICT_COLUMNS])})`,
-    quick: stagingSql(pipeline, false),
-    careful: stagingSql(pipeline, true),
+    stage: stagingSql(pipeline),
     faults: faultsSql(pipeline),
     touched: touchedSql(pipeline),
     events: writePlan(events, eventList, 'FROM staged WHERE _reason IS NULL', 'event_time'),

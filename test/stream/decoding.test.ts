@@ -35,7 +35,7 @@ describe('the message cases', () => {
     rows.forEach(expectOutcome);
   });
 
-  test('have the same outcomes alone in a new job, where the quick decoder gets the first try', async () => {
+  test('have the same outcomes alone in a new job', async () => {
     for (const [offset, { bytes }] of CASES.entries()) {
       const [row] = await outcomes(CASES_YAML, [bytes]);
       expectOutcome({ ...row, _offset: offset }, offset);
@@ -116,7 +116,7 @@ test('keys match as one key, as a path, and in any case, with the exact spelling
     [at({ pos: 5 }), null],
   ]));
 
-test('a spelling that the sample missed is still found', async () => {
+test('a spelling that only one message has is found', async () => {
   const rows = await outcomes(
     pipeline('v: integer'),
     Array.from({ length: 100 }, (_, n) => at(n === 1 ? { V: n } : { v: n })),

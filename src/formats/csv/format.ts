@@ -2,7 +2,7 @@ import { literal } from '../../pipeline/quote.js';
 import type { FileFormat, LayoutOf, MessageFormat, TopicFormat } from '../format.js';
 import { splitCsvBody } from './body.js';
 import { csvSampleColumns } from './columns.js';
-import { csvExtraction } from './extraction.js';
+import { cellIndexes, csvExtraction } from './extraction.js';
 import { openCsv } from './file.js';
 import { csvColumns, sniffCsv } from './topic.js';
 import { csvWriting } from './write.js';
@@ -24,6 +24,10 @@ export const csv: FileFormat & TopicFormat & MessageFormat<LayoutOf<'csv'>> = {
   writing: csvWriting,
 
   extraction: csvExtraction,
+  keysOf: (_messages, froms, layout) => {
+    const indexes = cellIndexes(froms, layout);
+    return { keys: layout.columns, found: froms.filter((_, at) => indexes[at]! >= 0) };
+  },
   revised(stored, { dateOrder = stored.dateOrder, decimal, delimiter = stored.delimiter }) {
     const isSplitAnew = delimiter !== stored.delimiter;
     const columns = isSplitAnew ? stored.columns.join(stored.delimiter).split(delimiter) : stored.columns;

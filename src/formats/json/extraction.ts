@@ -1,9 +1,11 @@
-import { literal, literalList } from '../../pipeline/quote.js';
-import type { Extraction } from '../../pipeline/sql/decode.js';
+import { literalList } from '../../pipeline/quote.js';
+import type { Extraction } from '../../pipeline/sql/extraction.js';
+import { each, integerList } from '../../pipeline/sql/lists.js';
+import { anyCaseSteps, otherSpellingsPattern } from './any-case.js';
 
 /**
- * Keys match in any case, but DuckDB finds only exact ones quickly. So each field is looked for as declared and as the
- * batch's first messages spell it. Only a message that lacks a field and holds yet another spelling is searched.
+ * A field is the first of these that has a value: its `from` as one key, as a dotted path, and then each of the two in
+ * any case. DuckDB finds only exact keys quickly, so the last two are tried only where they may find something.
  */
 
 /** The ways to reach a field: as one key, else as a dotted path. */
@@ -14,53 +16,29 @@ export function keyPaths(from: string): string[][] {
 const pointer = (path: string[]): string =>
   path.map((key) => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`).join('');
 
-function searchSql(path: string[]): string {
-  const member = (object: string, key: string): string => {
-    const found = `list_filter(json_keys(${object}), lambda _key: lower(_key) = lower(${literal(key)}))[1]`;
-    return `json_extract(${object}, '/' || replace(replace(coalesce(${found}, ${literal(key)}), '~', '~0'), '/', '~1'))`;
-  };
-  return `json_extract_string(${path.reduce(member, '_text')}, '$')`;
-}
+export function jsonExtraction(froms: string[]): Extraction {
+  const dotted = froms.flatMap((from) => keyPaths(from).slice(1));
+  const paths = [...froms.map((from) => [from]), ...dotted];
+  let lastPlace = froms.length;
+  const dottedPlaces = integerList(froms.map((from) => (keyPaths(from).length > 1 ? ++lastPlace : 0)));
+  /** From a text for each path to one for each field. */
+  const byField = (texts: string): string =>
+    dotted.length === 0 ? texts : each(dottedPlaces, '_place, _at', `coalesce(${texts}[_at], ${texts}[_place])`);
 
-/** A pattern for `key` with at least one letter in the other case. */
-function otherCasesPattern(key: string): string[] {
-  const escape = (letters: string[]): string => letters.map((c) => `\\x{${c.codePointAt(0)?.toString(16)}}`).join('');
-  const letters = [...key];
-  return letters.flatMap((letter, index) => {
-    const other = letter === letter.toLowerCase() ? letter.toUpperCase() : letter.toLowerCase();
-    if (other === letter) return [];
-    return `"${escape([...letters.slice(0, index), ...other])}(?i:${escape(letters.slice(index + 1))})"`;
-  });
-}
-
-/** `spellings` maps a field's `from` to the keys that a sampled message has for it. */
-export function jsonExtraction(froms: string[], spellings: ReadonlyMap<string, string[]>): Extraction {
-  const candidates = froms.map((from) => {
-    const sampled = spellings.get(from);
-    return [...new Set([...keyPaths(from), ...(sampled ? [sampled] : [])].map(pointer))];
-  });
-  const pointers = [...new Set(candidates.flat())];
-  const direct = candidates.map(
-    (own) => `coalesce(${own.map((p) => `_parts[${pointers.indexOf(p) + 1}]`).join(', ')})`,
-  );
-
-  const expectedKeys = new Set(
-    froms.flatMap((from) => [
-      ...(spellings.get(from) ?? []),
-      ...(spellings.has(from) && !from.includes('.') ? [] : keyPaths(from).flat()),
-    ]),
-  );
-  const unexpected = [...expectedKeys].flatMap(otherCasesPattern);
-  if ([...expectedKeys].some((key) => /[^ -~]/.test(key))) unexpected.push('\\\\u');
-
+  const pointers = literalList(paths.length > 0 ? paths.map(pointer) : ['/_']);
+  const mayHaveMore = `regexp_matches(_text, '${otherSpellingsPattern(paths.flat())}')`;
+  const merged = each(byField('_any_case'), '_other, _at', 'coalesce(_exact[_at], _other)');
   return {
-    isReadable: 'json_valid(_text)',
-    parts: `json_extract_string(_text, ${literalList(pointers.length > 0 ? pointers : ['/_'])})`,
-    needsSearch: unexpected.length > 0 ? `regexp_matches(_text, '${unexpected.join('|')}')` : undefined,
-    texts: direct,
-    searches: froms.map((from) => `coalesce(${keyPaths(from).map(searchSql).join(', ')})`),
+    steps: [
+      [`CASE WHEN json_valid(_text) THEN json_extract_string(_text, ${pointers}) END AS _at_paths`],
+      [`${byField('_at_paths')} AS _exact`],
+      [`CASE WHEN _at_paths IS NOT NULL AND list_position(_exact, NULL) > 0 THEN ${mayHaveMore} END AS _search`],
+      ...anyCaseSteps(paths),
+      [`CASE WHEN _search THEN ${merged} ELSE _exact END AS _parts`],
+    ],
+    places: froms.map((_, index) => index + 1),
     checks: [
-      `WHEN _parts IS NULL THEN 'message: not valid JSON'`,
+      `WHEN _at_paths IS NULL THEN 'message: not valid JSON'`,
       `WHEN NOT starts_with(_text, '{') AND NOT regexp_matches(_text, '^\\s*\\{') THEN 'message: not a JSON object'`,
     ],
   };

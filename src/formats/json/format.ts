@@ -6,6 +6,7 @@ import { isMost, textsAmong } from '../text/messages.js';
 import { jsonArrangement } from './arrangement.js';
 import { jsonSampleColumns } from './columns.js';
 import { jsonExtraction } from './extraction.js';
+import { jsonKeys } from './keys.js';
 import { openJson } from './file.js';
 import { jsonLinesSplitter, jsonValuesSplitter } from './split.js';
 import { jsonWriting } from './write.js';
@@ -25,7 +26,8 @@ export const json: FileFormat & TopicFormat & MessageFormat<LayoutOf<'json'>> = 
   },
   writing: jsonWriting,
 
-  extraction: (froms, _layout, spellings) => jsonExtraction(froms, spellings),
+  extraction: jsonExtraction,
+  keysOf: jsonKeys,
   revised: (stored, { dateOrder = stored.dateOrder }) => ({ ...stored, dateOrder }),
   settings: () => ({}),
   columnsOf: (records, _layout, limit) => jsonSampleColumns(records, limit),

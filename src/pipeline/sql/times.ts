@@ -1,9 +1,10 @@
 import { literal, literalList } from '../quote.js';
 import type { DateOrder } from '../types.js';
+import { given } from './lists.js';
 
 /** Reading times from text. DuckDB's own casts drop offsets and read 03/04/24 as the year 3, so each is guarded. */
 
-const HOUR_US = 3_600_000_000;
+const DAY_US = 86_400_000_000;
 const ISO_WITH_OFFSET = String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-](0\d|1[0-8])(:?[0-5]\d)?)`;
 const EPOCH = String.raw`\s*-?\d+(\.\d*)?([eE]\+?\d+)?\s*`;
 /** 20240501, 202405011200 and 20240501120000: as epoch numbers these would be in 1970, 1976 and 2611. */
@@ -16,12 +17,16 @@ const PART_NAMES = ['date', 'hour', 'minute', 'second', 'half', 'utc', 'sign', '
 /** A date whose order only a setting, or a day above 12, can settle. */
 export const AMBIGUOUS_DATE = String.raw`^\s*(0?[1-9]|1[0-2])[/-](0?[1-9]|1[0-2])[/-]\d\d`;
 
-/** The instant of a wall-clock time in `zone`. Of an hour that occurs twice it takes the first, as Java does. */
+/**
+ * The instant of a wall-clock time in `zone`. Of a time that occurs twice it takes the first, as Java does. DuckDB takes
+ * the second, so the offset of the day before stands wherever it gives that wall-clock time.
+ */
 export function instantSql(wallClock: string, zone: string): string {
   if (zone === 'UTC') return `make_timestamptz(epoch_us(${wallClock}))`;
-  const inZoneUs = (time: string): string => `epoch_us(timezone(${literal(zone)}, ${time}))`;
-  const viaHourBefore = `${inZoneUs(`${wallClock} - INTERVAL 1 HOUR`)} + ${HOUR_US}`;
-  return `make_timestamptz(least(${inZoneUs(wallClock)}, ${viaHourBefore}))`;
+  const convert = (time: string): string => `timezone(${literal(zone)}, ${time})`;
+  const atOldOffset = `make_timestamptz(epoch_us(${convert('_clock - INTERVAL 24 HOURS')}) + ${DAY_US})`;
+  const first = `CASE WHEN ${convert('_instant')} = _clock THEN _instant ELSE ${convert('_clock')} END`;
+  return given('_clock', wallClock, given('_instant', atOldOffset, first));
 }
 
 /** `try_strptime` reads "infinity" and "epoch" as 1 January 1900, whatever the format. */
@@ -32,12 +37,20 @@ export function formattedTimeSql(text: string, format: string, zone: string): st
   return `try(${/%z/i.test(format) ? parsed : instantSql(parsed, zone)})`;
 }
 
+/** A time in any form that needs no `format`, or NULL. */
+export function timeSql(text: string, zone: string, order: DateOrder | undefined): string {
+  const instant = given('_wall', wallClockSql('_split', order), writtenTimeSql('_wall', '_split', zone));
+  return `coalesce(${commonTimeSql(text, zone)}, ${given('_split', timePartsSql(text), instant)})`;
+}
+
 /** The forms that machines send, at little cost. NULL for any other. */
 export function commonTimeSql(text: string, zone: string): string {
   const number = `TRY_CAST(${text} AS DOUBLE)`;
   return `CASE
     WHEN ${text} LIKE '____-__-_____:__:__' THEN ${instantSql(`TRY_CAST(${text} AS TIMESTAMP)`, zone)}
-    WHEN regexp_full_match(${text}, '${ISO_WITH_OFFSET}') THEN TRY_CAST(${text} AS TIMESTAMPTZ)
+    WHEN regexp_full_match(${text}, '${ISO_WITH_OFFSET}') THEN
+      CASE WHEN ends_with(${text}, 'Z') THEN ${instantSql(`TRY_CAST(${text} AS TIMESTAMP)`, 'UTC')}
+           ELSE TRY_CAST(${text} AS TIMESTAMPTZ) END
     WHEN regexp_full_match(${text}, '${EPOCH}') AND NOT regexp_full_match(${text}, '${DIGITS_ONLY}') THEN
       CASE WHEN abs(${number}) < 1e11 THEN make_timestamptz((${number} * 1e6)::BIGINT)
            WHEN abs(${number}) < 1e15 THEN make_timestamptz((${number} * 1e3)::BIGINT) END
@@ -52,24 +65,27 @@ export function timePartsSql(text: string): string {
 }
 
 function dateSql(date: string, order: DateOrder | undefined): string {
-  const words = `regexp_replace(${date}, '[ ,./-]+', ' ', 'g')`;
   // Two-digit years are tried first, because %Y would take 24 as the year 24.
   const read = (...starts: string[]): string =>
-    `try_strptime(${words}, ${literalList(['%y', '%Y'].flatMap((year) => starts.map((start) => `${start} ${year}`)))})`;
+    `try_strptime(_words, ${literalList(['%y', '%Y'].flatMap((year) => starts.map((start) => `${start} ${year}`)))})`;
   const [dayFirst, monthFirst] = [read('%d %m'), read('%m %d')];
-  const either = `CASE WHEN ${dayFirst} <> ${monthFirst} THEN NULL ELSE coalesce(${dayFirst}, ${monthFirst}) END`;
-  return `CASE
-    WHEN regexp_matches(${date}, '^\\d{4}') THEN try_strptime(${words}, ['%Y %m %d', '%Y %b %d'])
+  const unlessBoth = 'CASE WHEN _ways[1] <> _ways[2] THEN NULL ELSE coalesce(_ways[1], _ways[2]) END';
+  const either = given('_ways', `[${dayFirst}, ${monthFirst}]`, unlessBoth);
+  const fromWords = `CASE
+    WHEN regexp_matches(${date}, '^\\d{4}') THEN try_strptime(_words, ['%Y %m %d', '%Y %b %d'])
     WHEN regexp_matches(${date}, '[A-Z]') THEN ${read('%d %b', '%d %B', '%b %d', '%B %d')}
     ${order ? '' : `WHEN contains(${date}, '.') THEN ${dayFirst}`}
     ELSE ${{ dmy: dayFirst, mdy: monthFirst, either }[order ?? 'either']}
   END`;
+  return given('_words', `regexp_replace(${date}, '[ ,./-]+', ' ', 'g')`, fromWords);
 }
 
 /** The wall-clock time that the struct `parts` spells, or NULL. */
 export function wallClockSql(parts: string, order: DateOrder | undefined): string {
-  const number = (part: string): string => `coalesce(TRY_CAST(replace(${parts}.${part}, ',', '.') AS DOUBLE), 0)`;
-  const [hour, minute, second] = ['hour', 'minute', 'second'].map(number);
+  // A cast that fails is slow, so a part that is not there becomes 0.
+  const number = (part: string): string => `('0' || ${part})::DOUBLE`;
+  const [hour, minute] = [number(`${parts}.hour`), number(`${parts}.minute`)];
+  const second = number(`replace(${parts}.second, ',', '.')`);
   const hourOfDay = `CASE ${parts}.half WHEN '' THEN ${hour} WHEN 'A' THEN ${hour} % 12 ELSE ${hour} % 12 + 12 END`;
   return `CASE WHEN ${hasDigit(`${parts}.date`)} AND ${hour} < if(${parts}.half = '', 24, 13) AND ${minute} < 60 AND ${second} < 60
     THEN ${dateSql(`${parts}.date`, order)}

@@ -178,9 +178,8 @@ describe('with no description', () => {
       messages: `(SELECT 'simulator' AS _source, 0 AS _partition, 0::BIGINT AS _offset, ${START_MS}::DOUBLE AS _time_ms,
                          encode(unnest([${messages.map(literal).join()}])) AS _value)`,
       layout: topicLayout(pipeline),
-      extraction: (froms) => extractionOf(topicLayout(pipeline), froms, new Map()),
+      extraction: (froms) => extractionOf(topicLayout(pipeline), froms),
       nowMs: START_MS,
-      careful: true,
     });
     return withDatabase(pipeline.timezone, (db) => db.all<Record<string, unknown>>(sql));
   }
