@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { withDatabase } from '../src/duckdb.js';
+import { query } from '../src/index.js';
 import { listDataFiles } from '../src/lake/iceberg/files.js';
 import { scanSql } from '../src/lake/iceberg/scan.js';
 import { openLake } from '../src/lake/lake.js';
@@ -16,6 +17,8 @@ export interface Answers {
   pipeline: Pipeline;
   /** Has a Parquet file for the events and for each view. */
   dir: string;
+  /** How many of the messages are bad, if any. */
+  rejects?: number;
 }
 
 /** Runs DuckDB alone on a file of JSON lines. Returns what that took too. */
@@ -40,6 +43,8 @@ export async function checkLake(answers: Answers, lakeDir: string): Promise<numb
   const { events } = await openLake(lakeDir);
   const files = await listDataFiles(events);
   await checkEvents(answers, scanSql(events, files));
+  const rejected = await query(lakeDir, 'SELECT count(*)::DOUBLE AS count FROM rejected');
+  assert.deepEqual(rejected, [{ count: answers.rejects ?? 0 }]);
   return files.reduce((sum, { bytes }) => sum + bytes, 0);
 }
 

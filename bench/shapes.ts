@@ -10,7 +10,7 @@ import { WIDE_COLUMNS, writeWide } from './wide.js';
 
 const ROWS_PER_FILE = 10;
 const TARGET_TIMES = 5;
-/** A wide file has these many rows for each row of the small files, which makes it about 500 MB. */
+/** A wide file has `scale` rows for each row of the small files, which by default makes 500 to 600 MB. */
 const WIDE_FILES = [
   { format: 'JSON lines', name: 'wide.jsonl', scale: 2 },
   { format: 'CSV', name: 'wide.csv', scale: 5 },

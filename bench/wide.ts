@@ -7,7 +7,7 @@ import { literal } from '../src/pipeline/quote.js';
 import type { Answers } from './answers.js';
 
 export const WIDE_COLUMNS = 500;
-const REJECT_EVERY = 5000;
+const REJECT_EVERY = 1000;
 const START_SECONDS = Date.UTC(2026, 2, 2, 8) / 1000;
 
 /** As from a vehicle's bus: mostly readings, with some counters and states. `draw` is SQL for a random whole number. */
@@ -30,13 +30,13 @@ const PIPELINE = `
   views:
     minute: { window: 1m, by: [unit], measures: { events: count(*), mean: avg(signal_0) } }`;
 
-/** Writes JSON lines or CSV, by the path's ending. A few rows have no readable time, and the answers lack those. */
+/** Writes JSON lines or CSV, by the path's ending. One row in a thousand has no readable time, and the answers lack those. */
 export async function writeWide(dir: string, path: string, rows: number): Promise<Answers> {
   const answers = { pipeline: await pipelineFromText(PIPELINE, 'wide'), dir: mkdtempSync(join(dir, 'answers-')) };
   await withDatabase('UTC', (db) =>
     db.run(`
       CREATE TABLE wide AS
-      SELECT if(n % ${REJECT_EVERY} = ${REJECT_EVERY / 2}, NULL, to_timestamp(${START_SECONDS} + n // 100)) AS event_time,
+      SELECT if(n % ${REJECT_EVERY} = ${REJECT_EVERY - 1}, NULL, to_timestamp(${START_SECONDS} + n // 100)) AS event_time,
         'unit-' || n % 100 AS unit, ${SIGNALS.map(({ name, sql }) => `${sql} AS ${name}`).join(', ')}
       FROM range(${rows}) AS numbers(n);
 
@@ -45,5 +45,5 @@ export async function writeWide(dir: string, path: string, rows: number): Promis
       COPY (SELECT * REPLACE (coalesce(strftime(event_time, '%Y-%m-%dT%H:%M:%SZ'), 'no clock') AS event_time) FROM wide)
       TO ${literal(path)}`),
   );
-  return answers;
+  return { ...answers, rejects: Math.floor(rows / REJECT_EVERY) };
 }

@@ -42,13 +42,18 @@ TABLES: list[str] = [
     FROM panes GROUP BY ALL""",
 ]
 
+# JSONExtract parses each line with simdjson, which is faster than the format JSONEachRow.
 # By default a file is mapped into memory, where it would count towards the peak.
 INSERT: str = f"""
     INSERT INTO events
-    SELECT * FROM file({{path:String}}, JSONEachRow, '
-      timestamp DateTime, vehicleId UUID, vehicleType String, routeId String,
-      latitude Float64, longitude Float64, speed Float64, fuelLevel Nullable(Float64)')
-    WHERE abs(latitude) <= 90 AND abs(longitude) <= 180 AND speed >= 0
+    SELECT m.timestamp, m.vehicleId, m.vehicleType, m.routeId, m.latitude, m.longitude, m.speed, m.fuelLevel
+    FROM (
+      SELECT JSONExtract(line, 'Tuple(
+        timestamp DateTime, vehicleId UUID, vehicleType String, routeId String,
+        latitude Float64, longitude Float64, speed Float64, fuelLevel Nullable(Float64))') AS m
+      FROM file({{path:String}}, LineAsString)
+    )
+    WHERE abs(m.latitude) <= 90 AND abs(m.longitude) <= 180 AND m.speed >= 0
     SETTINGS max_threads = {CORES}, max_insert_threads = {CORES}, parallel_view_processing = 1,
       date_time_input_format = 'basic', storage_file_read_method = 'pread'"""
 
