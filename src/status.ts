@@ -6,6 +6,8 @@ export interface JobStatus {
   duplicates: number;
   /** Events for a window that had already closed, which they revised. */
   late: number;
+  /** The share of messages that needed no decoding by SQL, once there have been any. */
+  fastPathShare?: number;
   eventsPerSecond: number;
   /** Records not yet read, by partition. */
   lag: Record<number, number>;

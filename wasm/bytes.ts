@@ -1,52 +1,104 @@
-/** Bytes are read eight at a time, so up to seven past their end. Every `Area` has room for that. */
-const WORD: usize = 8;
-const ONES: u64 = u64.MAX_VALUE / 255;
+/** Bytes are read a vector or two at a time, so up to this many past their end. Every `Area` has room for that. */
+const OVERREAD: usize = 32;
+const VECTOR: usize = 16;
 
-/** Memory that grows, and may move when it does. */
+export const TAB: u32 = 0x09;
+export const LF: u32 = 0x0a;
+export const CR: u32 = 0x0d;
+export const SPACE: u32 = 0x20;
+export const QUOTE: u32 = 0x22;
+export const PLUS: u32 = 0x2b;
+export const COMMA: u32 = 0x2c;
+export const MINUS: u32 = 0x2d;
+export const POINT: u32 = 0x2e;
+export const ZERO: u32 = 0x30;
+export const COLON: u32 = 0x3a;
+/** What turns an ASCII letter into lower case. */
+export const LOWER: u32 = 0x20;
+
+/** Memory that grows, and may move when it does. Pages that are never written cost nothing. */
 export class Area {
-  at: usize = heap.alloc(WORD);
+  at: usize = heap.alloc(OVERREAD);
   private size: usize = 0;
 
   reserve(size: usize): usize {
     if (size > this.size) {
       this.size = size + size / 4;
-      this.at = heap.realloc(this.at, this.size + WORD);
+      this.at = heap.realloc(this.at, this.size + OVERREAD);
     }
+    return this.at;
+  }
+
+  zeroed(size: usize): usize {
+    memory.fill(this.reserve(size), 0, size);
     return this.at;
   }
 }
 
-/** The first `count` bytes at `at`, which are fewer than eight. */
-function fewBytes(at: usize, count: usize): u64 {
-  return load<u64>(at) & ((u64(1) << u64(8 * count)) - 1);
+export function byteAt(at: usize): u32 {
+  return load<u8>(at);
+}
+
+/** A vector with `byte` in every lane, kept in memory: loading one is cheaper than making one. */
+export function vectorOf(byte: u32): usize {
+  const at = heap.alloc(VECTOR);
+  memory.fill(at, u8(byte), VECTOR);
+  return at;
+}
+
+const SPACES = memory.data<u8>([32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32]);
+
+/** The next of two bytes, given as `vectorOf` them, or the next control character or byte beyond ASCII. */
+export function nextSpecial(start: usize, first: usize, second: usize): usize {
+  for (let at = start; ; at += VECTOR) {
+    const bytes = v128.load(at);
+    const named = v128.or(i8x16.eq(bytes, v128.load(first)), i8x16.eq(bytes, v128.load(second)));
+    // As signed numbers, the bytes beyond ASCII are below a space too.
+    const found = i8x16.bitmask(v128.or(named, i8x16.lt_s(bytes, v128.load(SPACES))));
+    if (found != 0) return at + ctz(found);
+  }
+  return 0;
 }
 
 export function isSame(a: usize, b: usize, length: usize): bool {
-  let at: usize = 0;
-  for (; at + WORD <= length; at += WORD) if (load<u64>(a + at) != load<u64>(b + at)) return false;
-  return fewBytes(a + at, length - at) == fewBytes(b + at, length - at);
+  for (let at: usize = 0; ; at += VECTOR) {
+    const sameBytes = usize(ctz(~i8x16.bitmask(i8x16.eq(v128.load(a + at), v128.load(b + at)))));
+    if (at + sameBytes >= length) return true;
+    if (sameBytes < VECTOR) return false;
+  }
+  return false;
+}
+
+/** Up to eight bytes as a number, the first lowest, with ASCII letters in lower case. Other bytes may change too. */
+export function lowerWord(start: usize, length: usize): u64 {
+  if (length == 0 || length > 8) return 0;
+  return (load<u64>(start) | ((u64.MAX_VALUE / 255) * LOWER)) & (u64.MAX_VALUE >> u64(64 - 8 * length));
+}
+
+const ODD: u64 = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
+
+export function mix(word: u64): u64 {
+  const product = word * ODD;
+  return product ^ (product >> 32);
 }
 
 export function hashOf(start: usize, length: usize, seed: u64): u32 {
-  const odd = (u64(0x9e3779b9) << 32) | 0x7f4a7c15;
   let hash = seed + length;
   let at: usize = 0;
-  for (; at + WORD <= length; at += WORD) {
-    hash = (hash ^ load<u64>(start + at)) * odd;
-    hash ^= hash >> 32;
-  }
-  hash = (hash ^ fewBytes(start + at, length - at)) * odd;
-  return u32(((hash ^ (hash >> 32)) * odd) >> 32);
+  for (; at + 8 <= length; at += 8) hash = mix(hash ^ load<u64>(start + at));
+  const rest = load<u64>(start + at) & ((u64(1) << u64(8 * (length - at))) - 1);
+  return u32((mix(hash ^ rest) * ODD) >> 32);
 }
 
-/** The next quote, backslash, control character or byte beyond ASCII. If none is before `end`, `end` or later. */
-export function nextSpecial(start: usize, end: usize): usize {
-  for (let at = start; at < end; at += WORD) {
-    const word = load<u64>(at);
-    // Each term sets the top bit of its kind of byte. A borrow can only set it in later bytes too.
-    const terms = word | (word - ONES * 0x20) | ((word ^ (ONES * 0x22)) - ONES) | ((word ^ (ONES * 0x5c)) - ONES);
-    const marks = terms & (ONES * 0x80);
-    if (marks != 0) return at + usize(ctz(marks) >> 3);
-  }
+/** Where the character at `at` ends, if it is well-formed UTF-8 beyond ASCII. Otherwise 0. */
+export function wideCharacterEnd(at: usize): usize {
+  const lead = byteAt(at);
+  const second = byteAt(at + 1);
+  if (lead < 0xc2 || lead > 0xf4) return 0;
+  // Overlong forms, surrogates, and what lies past U+10FFFF.
+  if (second < (lead == 0xe0 ? 0xa0 : lead == 0xf0 ? 0x90 : 0x80)) return 0;
+  if (second > (lead == 0xed ? 0x9f : lead == 0xf4 ? 0x8f : 0xbf)) return 0;
+  const end = at + (lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4);
+  for (let next = at + 2; next < end; next++) if (byteAt(next) >> 6 != 2) return 0;
   return end;
 }

@@ -1,16 +1,10 @@
-import { Area } from './bytes';
-import { Dictionary } from './dictionary';
-import { Kind, Slot } from './match';
-import { EXACT_DIGITS, isDigits, numberIn } from './numbers';
-import { epochUs, isoUs, WALL_CLOCK_BYTES } from './times';
-
-export enum Type {
-  Text,
-  Double,
-  Integer,
-  Boolean,
-  Timestamp,
-}
+import { byteAt, lowerWord, POINT, ZERO } from './bytes';
+import { Column, NULL, Type } from './column';
+import { FALSE, isLiteral, TRUE } from './json/values';
+import { asDouble, asInteger, hasExponent, isShortest, NOT_WHOLE, readNumber } from './numbers';
+import { Patterns } from './patterns';
+import { Kind, message, Slot } from './slot';
+import { epochUs, isoUs } from './times';
 
 export enum IfMissing {
   Null,
@@ -18,81 +12,87 @@ export enum IfMissing {
   RecordTime,
 }
 
-/** One field's column. A row is set again after its message was turned down part way. */
+/** Turns what a message has for one field into a row of its column. Every method says false unless SQL would agree. */
 export class Field {
-  /** Doubles, 32-bit indexes into the dictionary for text, and otherwise 64-bit integers. */
-  values: Area = new Area();
-  /** Of the values that are packed. */
-  byteLength: usize = 0;
-  /** A byte for each row, and after `pack` a bit. */
-  present: Area = new Area();
+  slot: Slot = changetype<Slot>(0);
   /** Of a text, its length in bytes. */
   min: f64 = 0;
   max: f64 = 0;
+  decimalMark: u32 = POINT;
+  patterns: Patterns = new Patterns();
 
   constructor(
-    private type: Type,
+    public column: Column,
     private ifMissing: IfMissing,
-    public dictionary: Dictionary,
+    private hasFormat: bool,
   ) {}
 
-  clear(rows: usize): void {
-    this.values.reserve(8 * rows);
-    this.present.reserve(rows);
-    this.byteLength = 0;
-    this.dictionary.clear();
-  }
-
-  /** False unless the value is plain and good. */
-  read(slot: Slot, row: usize, recordTimeMs: f64): bool {
-    const isNull = slot.kind == Kind.Null && this.ifMissing != IfMissing.RecordTime;
-    store<bool>(this.present.at + row, !isNull);
-    if (isNull) return this.ifMissing == IfMissing.Null;
-    if (this.type == Type.Text) {
-      const length = slot.end - slot.start;
-      // SQL spells a number anew, and only a short whole one surely as it was.
-      const isRespelled = slot.kind == Kind.Number && (length > EXACT_DIGITS || !isDigits(slot.start, slot.end));
-      if (isRespelled || f64(length) > this.max) return false;
-      store<u32>(this.values.at + 8 * row, slot.start);
-      store<u32>(this.values.at + 8 * row + 4, length);
-      return true;
+  read(row: usize, recordTimeMs: f64): bool {
+    const slot = this.slot;
+    const type = this.column.type;
+    const to = this.column.values + 8 * row;
+    if (slot.message != message || slot.kind == Kind.Null) return this.readMissing(to, recordTimeMs);
+    const start = slot.start;
+    const end = slot.end;
+    const isText = slot.kind == Kind.Text;
+    if (type == Type.Text) {
+      this.column.setText(row, start, end);
+      return f64(end - start) <= this.max && (isText || isLiteral(start, end) || isShortest(start, end));
     }
-    const value = slot.kind == Kind.Null ? recordTimeUs(recordTimeMs) : this.valueIn(slot);
-    if (this.type == Type.Double) store<f64>(this.values.at + 8 * row, value);
-    else store<i64>(this.values.at + 8 * row, i64(nearest(value)));
-    return value >= this.min && value <= this.max;
-  }
-
-  /** Puts the rows up to `end` in Parquet's form: with no gaps for NULLs, and with each text's index for its place. */
-  pack(start: usize, end: usize): void {
-    const values = this.values.at;
-    const present = this.present.at;
-    let to = values + this.byteLength;
-    for (let row = start; row < end; row++) {
-      const isPresent = u32(load<u8>(present + row));
-      const earlier = row % 8 == 0 ? 0 : u32(load<u8>(present + row / 8));
-      store<u8>(present + row / 8, earlier | (isPresent << u32(row % 8)));
-      if (!isPresent) continue;
-      const from = values + 8 * row;
-      if (this.type == Type.Text) store<i32>(to, this.dictionary.indexOf(load<u32>(from), load<u32>(from + 4)));
-      else store<u64>(to, load<u64>(from));
-      to += this.type == Type.Text ? 4 : 8;
+    if (type == Type.Timestamp) return this.setTime(to, this.timeUs(start, end, isText));
+    if (type == Type.Boolean) return readBoolean(to, start, end, isText);
+    if (!readNumber(start, end, isText, this.decimalMark)) {
+      return isText && meansNoNumber(start, end) && this.readMissing(to, recordTimeMs);
     }
-    this.byteLength = to - values;
+    if (type == Type.Double) {
+      const number = asDouble(start, end);
+      store<f64>(to, number);
+      return number >= this.min && number <= this.max;
+    }
+    const whole = asInteger();
+    store<i64>(to, whole);
+    // Past 2^53 an integer may round onto a bound that it is outside of.
+    const isExact = abs(f64(whole)) < 9e15;
+    const isInside = isExact
+      ? f64(whole) >= this.min && f64(whole) <= this.max
+      : f64(whole) > this.min && f64(whole) < this.max;
+    return whole != NOT_WHOLE && isInside;
   }
 
-  private valueIn(slot: Slot): f64 {
-    if (this.type == Type.Boolean) return slot.kind == Kind.True ? 1 : slot.kind == Kind.False ? 0 : NaN;
-    const length = slot.end - slot.start;
-    const isString = slot.kind == Kind.String;
-    if (this.type == Type.Timestamp && isString && length >= WALL_CLOCK_BYTES) return isoUs(slot.start, slot.end);
-    const number = isString ? numberIn(slot.start, slot.end) : slot.number;
-    if (this.type == Type.Double) return number;
-    if (this.type == Type.Timestamp) return epochUs(number);
-    return length <= EXACT_DIGITS && abs(number) < 1e15 && trunc(number) == number ? number : NaN;
+  private readMissing(to: usize, recordTimeMs: f64): bool {
+    if (this.ifMissing == IfMissing.RecordTime) {
+      return recordTimeMs >= 1e12 && trunc(recordTimeMs) == recordTimeMs && this.setTime(to, epochUs(recordTimeMs));
+    }
+    store<u64>(to, NULL);
+    return this.ifMissing == IfMissing.Null;
+  }
+
+  private timeUs(start: usize, end: usize, isText: bool): f64 {
+    if (this.hasFormat) return isText || isShortest(start, end) ? this.patterns.timeUs(start, end) : NaN;
+    const timeUs = isText ? isoUs(start, end) : NaN;
+    if (!isNaN(timeUs)) return timeUs;
+    if (!readNumber(start, end, false, POINT)) return isText ? this.patterns.timeUs(start, end) : NaN;
+    // As text, a number with a negative exponent is no time.
+    return hasExponent && isText ? NaN : epochUs(asDouble(start, end));
+  }
+
+  private setTime(to: usize, timeUs: f64): bool {
+    store<i64>(to, i64(timeUs));
+    return timeUs >= this.min && timeUs <= this.max;
   }
 }
 
-function recordTimeUs(timeMs: f64): f64 {
-  return timeMs >= 1e12 && trunc(timeMs) == timeMs ? epochUs(timeMs) : NaN;
+const NA: u64 = 0x616e;
+const NULL_WORD: u64 = 0x6c6c756e;
+
+function meansNoNumber(start: usize, end: usize): bool {
+  const word = lowerWord(start, end - start);
+  return start == end || word == NA || word == NULL_WORD;
+}
+
+function readBoolean(to: usize, start: usize, end: usize, isText: bool): bool {
+  const digit = end - start == 1 ? byteAt(start) - ZERO : 2;
+  const word = isText || isLiteral(start, end) ? lowerWord(start, end - start) : 0;
+  store<u64>(to, u64(digit == 1 || word == TRUE));
+  return digit <= 1 || word == TRUE || word == FALSE;
 }

@@ -1,24 +1,37 @@
-/** The scanner's loop over bytes, in AssemblyScript. `src/stream/scan/kernel.ts` says what each export does. */
-import { Area } from './bytes';
+/** The scanner's loop over bytes, in AssemblyScript. `src/formats/scan/kernel.ts` says what each export does. */
+import { Area, byteAt } from './bytes';
+import { Column, Type } from './column';
+import { readCsv, setTable } from './csv';
 import { Dictionary } from './dictionary';
-import { Field, IfMissing, Type } from './field';
-import { learnShape } from './host';
-import { Shape, Slot } from './match';
+import { encode, Encoded } from './encode';
+import { Field, IfMissing } from './field';
+import { makeNodes, readJson } from './json/read';
+import { reserveDepth } from './json/values';
+import { clearScratch, nextMessage, slotAt } from './slot';
 
-const MAX_SHAPES = 8;
-const ABSENT = new Slot();
+export { makeSlots } from './slot';
+export { setNode } from './json/read';
 
+enum Reader {
+  Json,
+  Csv,
+}
+
+const columns: Column[] = [];
 const fields: Field[] = [];
-/** The last to match comes first. */
-const shapes: Shape[] = [];
 const input = new Area();
-const missed = new Area();
-/** Of this batch: the messages so far, and those that were taken. */
-let seen: usize = 0;
+const selection = new Area();
+let seed: u64 = 0;
+let reader = Reader.Json;
 let rows: usize = 0;
 
-export function addField(type: Type, ifMissing: IfMissing, seed: u32): void {
-  fields.push(new Field(type, ifMissing, new Dictionary(seed)));
+export function addColumn(type: Type, capacity: usize, hashSeed: u32): i32 {
+  seed = hashSeed;
+  return columns.push(new Column(type, capacity, new Dictionary(seed))) - 1;
+}
+
+export function addField(column: i32, ifMissing: IfMissing, hasFormat: bool): void {
+  fields.push(new Field(columns[column], ifMissing, hasFormat));
 }
 
 export function setRange(field: i32, min: f64, max: f64): void {
@@ -26,92 +39,92 @@ export function setRange(field: i32, min: f64, max: f64): void {
   fields[field].max = max;
 }
 
-export function addShape(start: usize, end: usize): void {
-  if (shapes.length < MAX_SHAPES) shapes.push(new Shape());
-  promote(shapes.length - 1).restart(start, end);
+export function setSlot(field: i32, slot: i32, decimalMark: u32): void {
+  fields[field].slot = slotAt(slot);
+  fields[field].decimalMark = decimalMark;
 }
 
-export function addGap(from: usize, to: usize): void {
-  shapes[0].addGap(from, to);
+export function reservePatterns(field: i32, bytes: usize): usize {
+  return fields[field].patterns.reserve(bytes);
 }
 
-export function setSlot(field: i32, slot: i32): void {
-  shapes[0].fieldSlots[field] = slot < 0 ? ABSENT : shapes[0].slots[slot];
+export function useJson(nodeCount: usize): void {
+  reader = Reader.Json;
+  makeNodes(nodeCount);
 }
 
-export function startBatch(count: usize): void {
-  for (let index = 0; index < fields.length; index++) fields[index].clear(count);
-  missed.reserve(4 * count);
-  seen = rows = 0;
+export function useCsv(delimiter: u32, leastCells: i32, mostCells: i32): void {
+  reader = Reader.Csv;
+  setTable(delimiter, leastCells, mostCells);
+}
+
+export function clear(): void {
+  for (let index = 0; index < columns.length; index++) columns[index].dictionary.clear();
+  rows = 0;
 }
 
 export function reserveInput(bytes: usize): usize {
+  reserveDepth(bytes);
   return input.reserve(bytes);
 }
 
-export function scan(count: usize): usize {
-  const firstRow = rows;
-  let end = input.at + 8 * count;
-  for (let index: usize = 0; index < count; index++, seen++) {
+export function scan(timesMs: usize, values: usize, count: usize, bytes: usize): usize {
+  clearScratch(bytes);
+  let end = values;
+  let taken: usize = 0;
+  for (; taken < count; taken++, rows++) {
     const start = end + 4;
     end = start + load<u32>(end);
-    if (match(start, end) && read(load<f64>(input.at + 8 * index))) rows++;
-    else store<u32>(missed.at + 4 * (seen - rows), seen);
+    // For the while, a zero stands in the place of the next message's length. No reader goes past one.
+    const following = byteAt(end);
+    store<u8>(end, 0);
+    const isTaken = read(start, end, load<f64>(timesMs + 8 * taken));
+    store<u8>(end, following);
+    if (!isTaken) break;
   }
-  // A column at a time, so that the processor can wait for several of a dictionary's entries at once.
-  for (let index = 0; index < fields.length; index++) fields[index].pack(firstRow, rows);
-  return rows;
-}
-
-export function missedAt(): usize {
-  return missed.at;
-}
-
-export function valueBytes(field: i32): usize {
-  return fields[field].byteLength;
-}
-
-export function presentAt(field: i32): usize {
-  return fields[field].present.at;
-}
-
-export function valuesAt(field: i32): usize {
-  return fields[field].values.at;
-}
-
-export function textsAt(field: i32): usize {
-  return fields[field].dictionary.texts.at;
-}
-
-export function textBytes(field: i32): usize {
-  return fields[field].dictionary.byteLength;
-}
-
-export function textCount(field: i32): i32 {
-  return fields[field].dictionary.count;
-}
-
-/** If the message has a shape, that comes first afterwards. */
-function match(start: usize, end: usize): bool {
-  for (let index = 0; index < shapes.length; index++) {
-    if (!unchecked(shapes[index]).matches(start, end)) continue;
-    if (index > 0) promote(index);
-    return true;
+  for (let index = 0; index < fields.length && taken > 0; index++) {
+    const column = fields[index].column;
+    if (column.type == Type.Text) column.keepTexts(rows - taken, rows);
   }
-  return learnShape(start, end) && shapes[0].matches(start, end);
+  return taken;
 }
 
-function promote(index: i32): Shape {
-  const shape = shapes[index];
-  for (let at = index; at > 0; at--) shapes[at] = shapes[at - 1];
-  shapes[0] = shape;
-  return shape;
-}
-
-function read(recordTimeMs: f64): bool {
-  const slots = unchecked(shapes[0]).fieldSlots;
-  for (let index = 0; index < fields.length; index++) {
-    if (!unchecked(fields[index]).read(unchecked(slots[index]), rows, recordTimeMs)) return false;
+function read(start: usize, end: usize, recordTimeMs: f64): bool {
+  nextMessage();
+  if (!(reader == Reader.Json ? readJson(start, end) : readCsv(start, end))) return false;
+  const first = fields.dataStart;
+  for (let at = first, last = first + 4 * fields.length; at < last; at += 4) {
+    if (!load<Field>(at).read(rows, recordTimeMs)) return false;
   }
   return true;
+}
+
+export function setIntegers(column: i32, doubles: usize, count: usize): void {
+  const to = columns[column].values + 8 * (rows - count);
+  for (let at: usize = 0; at < 8 * count; at += 8) store<i64>(to + at, i64(load<f64>(doubles + at)));
+}
+
+export function setTexts(column: i32, text: usize, length: usize, count: usize): void {
+  const dictionary = columns[column].dictionary;
+  const place = dictionary.placeOf(text, length, dictionary.hashOf(text, length));
+  const values = columns[column].values;
+  for (let row = rows - count; row < rows; row++) store<u64>(values + 8 * row, place);
+}
+
+export function textBytes(): usize {
+  let bytes: usize = 0;
+  for (let index = 0; index < columns.length; index++) bytes += columns[index].dictionary.byteLength;
+  return bytes;
+}
+
+export function valuesAt(column: i32): usize {
+  return columns[column].values;
+}
+
+export function reserveRows(count: usize): usize {
+  return selection.reserve(4 * count);
+}
+
+export function encodeColumn(column: i32, rowsAt: usize, count: u32): Encoded {
+  return encode(columns[column], rowsAt, count, seed);
 }

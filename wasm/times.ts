@@ -1,73 +1,92 @@
+/** Times as epoch microseconds, or NaN. Those are exact as doubles until 2255, and none after 2199 is read. */
+import { byteAt, COLON, MINUS, PLUS, POINT, SPACE } from './bytes';
 import { zoneShiftUs } from './host';
 import { digitAt } from './numbers';
 
-/** Times as epoch microseconds, or NaN. Those are exact as doubles until 2255, and none after 2199 is read. */
-
-const DASH: u8 = 0x2d;
-const COLON: u8 = 0x3a;
-const POINT: u8 = 0x2e;
-const PLUS: u8 = 0x2b;
-const SPACE: u8 = 0x20;
-const T: u8 = 0x54;
-const Z: u8 = 0x5a;
+const T: u32 = 0x54;
+const Z: u32 = 0x5a;
 /** `yyyy-MM-dd HH:mm:ss` */
-export const WALL_CLOCK_BYTES: usize = 19;
+const WALL_CLOCK_BYTES: usize = 19;
 const NOT_DIGITS: u32 = 10_000;
 const DAYS_BEFORE_MONTH = memory.data<u16>([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365]);
 
+/** The host's answers, each at its hour modulo their number. */
+const KNOWN_HOURS = 1024;
+const knownHours = memory.data(4 * KNOWN_HOURS);
+const knownShiftsUs = memory.data(8 * KNOWN_HOURS);
+
 /** From seconds or milliseconds since 2001. */
 export function epochUs(number: f64): f64 {
-  if (number >= 1e9 && number < 7.2e9) return number * 1e6;
-  return number >= 1e12 && number < 7.2e12 ? number * 1e3 : NaN;
+  if (number >= 1e9 && number < 7.2e9) return nearest(number * 1e6);
+  return number >= 1e12 && number < 7.2e12 ? nearest(number * 1e3) : NaN;
+}
+
+/** Since the epoch, or -1. */
+export function hourNumber(year: u32, month: u32, day: u32, hour: u32): i32 {
+  if (year < 1971 || year > 2199 || month < 1 || month > 12 || hour > 23) return -1;
+  const leapDay = u32(year % 4 == 0 && year != 2100);
+  const first = u32(load<u16>(DAYS_BEFORE_MONTH + 2 * (month - 1))) + (month > 2 ? leapDay : 0);
+  const next = u32(load<u16>(DAYS_BEFORE_MONTH + 2 * month)) + (month > 1 ? leapDay : 0);
+  if (day < 1 || day > next - first) return -1;
+  return 24 * ((year - 1970) * 365 + (year - 1969) / 4 - u32(year > 2100) + first + day - 1) + hour;
+}
+
+/** As if the clock were in UTC. */
+export function wallClockUs(hour: i32, minute: u32, second: u32): f64 {
+  return hour < 0 || minute > 59 || second > 59 ? NaN : (f64(hour) * 3600 + f64(minute * 60 + second)) * 1e6;
+}
+
+/** What to add to a wall-clock time in this hour, in the pipeline's zone. */
+export function shiftUs(hour: i32): f64 {
+  const place = usize(hour % KNOWN_HOURS);
+  if (load<i32>(knownHours + 4 * place) == hour) return load<f64>(knownShiftsUs + 8 * place);
+  const shift = zoneShiftUs(hour);
+  if (isNaN(shift)) return NaN;
+  store<i32>(knownHours + 4 * place, hour);
+  store<f64>(knownShiftsUs + 8 * place, shift);
+  return shift;
 }
 
 /** From ISO 8601 to the second or finer, with or without an offset. */
 export function isoUs(start: usize, end: usize): f64 {
   const isLaidOut =
-    load<u8>(start + 4) == DASH &&
-    load<u8>(start + 7) == DASH &&
-    (load<u8>(start + 10) == T || load<u8>(start + 10) == SPACE) &&
-    load<u8>(start + 13) == COLON &&
-    load<u8>(start + 16) == COLON;
-  const day = dayNumber(100 * pairAt(start) + pairAt(start + 2), pairAt(start + 5), pairAt(start + 8));
-  const hour = pairAt(start + 11);
-  const minute = pairAt(start + 14);
-  const second = pairAt(start + 17);
-  if (!isLaidOut || day < 0 || hour > 23 || minute > 59 || second > 59) return NaN;
-  let wallUs = (f64(day) * 86_400 + f64((hour * 60 + minute) * 60 + second)) * 1e6;
+    end - start >= WALL_CLOCK_BYTES &&
+    byteAt(start + 4) == MINUS &&
+    byteAt(start + 7) == MINUS &&
+    (byteAt(start + 10) == T || byteAt(start + 10) == SPACE) &&
+    byteAt(start + 13) == COLON &&
+    byteAt(start + 16) == COLON;
+  if (!isLaidOut) return NaN;
+  const year = 100 * pairAt(start) + pairAt(start + 2);
+  const hour = hourNumber(year, pairAt(start + 5), pairAt(start + 8), pairAt(start + 11));
+  let wallUs = wallClockUs(hour, pairAt(start + 14), pairAt(start + 17));
+  if (isNaN(wallUs)) return NaN;
 
   let at = start + WALL_CLOCK_BYTES;
   let places = 0;
-  if (at < end && load<u8>(at) == POINT) {
+  if (at < end && byteAt(at) == POINT) {
     let unitUs: u32 = 100_000;
     for (at++; at < end && digitAt(at) <= 9; at++, places++, unitUs /= 10) wallUs += f64(digitAt(at) * unitUs);
     if (places == 0 || places > 9) return NaN;
   }
   // SQL cuts off what is finer than a microsecond if there is an offset, and rounds it if there is none.
-  if (at < end) return wallUs - offsetUs(at, end);
-  return places > 6 ? NaN : wallUs + zoneShiftUs(day);
+  if (at == end) return places > 6 ? NaN : wallUs + shiftUs(hour);
+  return end - at == 1 && byteAt(at) == Z ? wallUs : wallUs - offsetUs(at, end);
 }
 
 function pairAt(at: usize): u32 {
-  return digitAt(at) <= 9 && digitAt(at + 1) <= 9 ? 10 * digitAt(at) + digitAt(at + 1) : NOT_DIGITS;
+  const tens = digitAt(at);
+  const ones = digitAt(at + 1);
+  return max(tens, ones) <= 9 ? 10 * tens + ones : NOT_DIGITS;
 }
 
-/** Since the epoch, or -1. */
-function dayNumber(year: u32, month: u32, day: u32): i32 {
-  if (year < 1970 || year > 2199 || month < 1 || month > 12) return -1;
-  const leapDay = u32(year % 4 == 0 && year != 2100);
-  const first = u32(load<u16>(DAYS_BEFORE_MONTH + 2 * (month - 1))) + (month > 2 ? leapDay : 0);
-  const next = u32(load<u16>(DAYS_BEFORE_MONTH + 2 * month)) + (month > 1 ? leapDay : 0);
-  if (day < 1 || day > next - first) return -1;
-  return (year - 1970) * 365 + (year - 1969) / 4 - u32(year > 2100) + first + day - 1;
-}
-
-/** Of `Z`, `+01:00` or `+0100`. */
-function offsetUs(start: usize, end: usize): f64 {
-  const sign = load<u8>(start);
-  if (end - start == 1) return sign == Z ? 0 : NaN;
+/** Of `+01`, `+0100` or `+01:00`. */
+export function offsetUs(start: usize, end: usize): f64 {
+  const sign = byteAt(start);
+  const length = end - start;
+  if (length != 3 && length != (byteAt(start + 3) == COLON ? 6 : 5)) return NaN;
   const hours = pairAt(start + 1);
-  const minutes = pairAt(end - 2);
-  const isLaidOut = end - start == (load<u8>(start + 3) == COLON ? 6 : 5) && (sign == PLUS || sign == DASH);
-  return isLaidOut && hours <= 14 && minutes <= 59 ? f64(hours * 60 + minutes) * (sign == PLUS ? 60e6 : -60e6) : NaN;
+  const minutes = length == 3 ? 0 : pairAt(end - 2);
+  if (hours > 14 || minutes > 59 || (sign != PLUS && sign != MINUS)) return NaN;
+  return f64(hours * 60 + minutes) * (sign == PLUS ? 60e6 : -60e6);
 }

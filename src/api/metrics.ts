@@ -9,6 +9,7 @@ const FIGURES: [name: string, figure: Figure, help: string][] = [
   ['rejected_total', 'rejected', 'Messages rejected since the job started'],
   ['duplicates_total', 'duplicates', 'Events left out by dedupe since the job started'],
   ['late_events_total', 'late', 'Events that revised a closed window since the job started'],
+  ['fast_path_ratio', 'fast_path_share', 'The share of messages since the job started that needed no decoding by SQL'],
   ['events_per_second', 'events_per_second', 'The recent rate of events'],
   ['commit_age_seconds', 'commit_age_seconds', 'Time since the job last committed to the lake'],
   ['event_age_seconds', 'event_age_seconds', 'The clock less the newest event time'],

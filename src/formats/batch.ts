@@ -21,6 +21,15 @@ export interface Batch {
   layout: Layout;
   /** May be empty, when only the positions move. */
   messages: Messages;
+  /** In place of `messages`: rows that DuckDB can read by column. Both relations are run before `ingest` returns. */
+  columns?: {
+    count: number;
+    bytes: number;
+    /** `_partition`, `_offset` and the fields, of the rows whose values decoding would accept as they are. */
+    scannedSql: string;
+    /** `_partition`, `_offset`, `_time_ms` and `_value`, of all rows. */
+    messagesSql: string;
+  };
   faults: Fault[];
   /** The positions that this batch changes. */
   positions: Positions;

@@ -4,7 +4,8 @@ import type { Pipeline } from '../pipeline/model.js';
 import { VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import type { Workspace } from '../workspace.js';
 import type { Batch } from './batch.js';
-import { messageGroups, Spool } from './spool/spool.js';
+import { messageGroup } from './spool/slice.js';
+import { Spool, spoolSql } from './spool/spool.js';
 import { SqlDecoder } from './sql-decoder.js';
 
 /** Decodes some messages by SQL alone. Returns a table of the event's columns and `VERDICT_COLUMNS`. */
@@ -18,8 +19,13 @@ export async function decodeSample(
   );
   if (messages.count === 0) return 'decoded';
   const spool = new Spool(join(dir, 'sample.parquet'));
-  await spool.append(messageGroups(messages));
-  const relation = `(SELECT 'sample' AS _source, * FROM ${await spool.finish()})`;
-  await new SqlDecoder(db, pipeline).insertInto('decoded', { messages: relation, layout, closedBeforeMs });
+  const slice = { source: 'sample', layout, layoutNumber: 0, firstArrival: 0, messages };
+  await spool.append(messageGroup(slice, [...messages.offsets.keys()]));
+  await spool.finish();
+  await new SqlDecoder(db, pipeline).insertInto('decoded', {
+    messages: spoolSql([spool.path]),
+    layout,
+    closedBeforeMs,
+  });
   return 'decoded';
 }

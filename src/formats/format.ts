@@ -4,6 +4,7 @@ import type { Extraction } from '../pipeline/sql/extraction.js';
 import type { Layout } from '../pipeline/types.js';
 import type { Batch } from './batch.js';
 import type { FileHints, Input, Records, TextFile } from './file.js';
+import type { Kernel, Reader } from './scan/kernel.js';
 
 /** What a row of the table says. A format has up to three parts: for files, for topics, and for decoding. */
 
@@ -94,6 +95,8 @@ export interface Spelling {
 export interface MessageFormat<Own extends Layout = Layout> {
   extraction(froms: string[], layout: Own): Extraction;
   keysOf(messages: Buffer[], froms: string[], layout: Own): SampledKeys;
+  /** Sets the scanner up to find `froms`. Nothing if only SQL can read this layout. */
+  reader(kernel: Kernel, froms: string[], layout: Own): Reader | undefined;
   /** The layout that was found in a file, changed where the pipeline now says otherwise. */
   revised(stored: Own, source: SourceSettings): Own;
   /** What the layout settles of what a pipeline may say under `source`. */

@@ -9,6 +9,9 @@ import { blameLake } from './blame.js';
 import { planEvolution } from './evolve.js';
 import { commit, type Change } from './iceberg/commit.js';
 import { listDataFiles, type DataFile } from './iceberg/files.js';
+import { copyParquet, type ReadyFile } from './iceberg/parquet.js';
+import { partitioningOf } from './iceberg/partition.js';
+import { tableFields } from './iceberg/schema.js';
 import { createTable, loadTable, type Table } from './iceberg/table.js';
 import { writeDataFiles } from './iceberg/write.js';
 import { eventsDir, openLake, rejectedDir, requireTable, type Lake } from './lake.js';
@@ -69,6 +72,13 @@ export class LakeWriter {
     return this.#events.length + this.#rejects.length > 0;
   }
 
+  /** By name. Nothing if another engine has partitioned the events by some other time, so that `copyEvents` cannot serve. */
+  get eventFieldIds(): Record<string, number> | undefined {
+    const { events } = this.lake;
+    if ((partitioningOf(events)?.source.name ?? 'event_time') !== 'event_time') return undefined;
+    return Object.fromEntries(tableFields(events).map(({ name, id }) => [name, id]));
+  }
+
   /** Throws once another job has taken over. */
   checkWriter(events: Table = this.lake.events): void {
     this.#isFenced ||= events.metadata.properties[PROPERTY.writer] !== this.lease.id;
@@ -95,6 +105,10 @@ export class LakeWriter {
 
   async writeEvents(db: Database, sql: string): Promise<void> {
     this.#events.push(...(await writeDataFiles(db, this.lake.events, sql)));
+  }
+
+  async copyEvents(files: ReadyFile[]): Promise<void> {
+    for (const file of files) this.#events.push(await copyParquet(this.lake.events, file));
   }
 
   async writeRejects(db: Database, sql: string): Promise<void> {

@@ -51,3 +51,14 @@ export interface TimeRange {
   fromMs: number;
   toMs: number;
 }
+
+/** Text, a double, or else an integer: 0 or 1 for a boolean, and microseconds for a time. */
+export type Bound = string | number | bigint;
+
+/** What is known of one column of a Parquet file. */
+export interface ColumnSummary {
+  name: string;
+  bytes?: number;
+  nulls?: number;
+  bounds?: [min: Bound, max: Bound];
+}

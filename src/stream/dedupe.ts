@@ -35,7 +35,7 @@ export class Dedupe {
     const places = ['seen', ...(older.length > 0 ? [await this.history(older, `_batch < ${batch}`)] : [])];
     const repeats = await this.db.run(`
       DELETE FROM staged WHERE _batch = ${batch} AND rowid IN (
-        SELECT _row FROM ${fresh} QUALIFY row_number() OVER (PARTITION BY ${this.#keys} ORDER BY _partition, _offset, _row) > 1
+        SELECT _row FROM ${fresh} QUALIFY row_number() OVER (PARTITION BY ${this.#keys} ORDER BY _arrival) > 1
         ${places.map((place) => `UNION ALL SELECT _row FROM ${fresh} AS fresh SEMI JOIN ${place} AS earlier ON ${this.#sameKey}`).join('\n')}
       )`);
 

@@ -6,13 +6,13 @@ import { closedBeforeMs, readCheckpoint, type Checkpoint } from '../lake/propert
 import type { LakeWriter } from '../lake/writer.js';
 import type { Log } from '../log.js';
 import type { Batch, Positions } from '../formats/batch.js';
+import { sum } from '../sum.js';
 import { openWorkspace, type Workspace } from '../workspace.js';
 import { Dedupe } from './dedupe.js';
 import type { Destination, Follower, Round } from './follower.js';
 import { historyOf } from './history.js';
-import { Inbox, isFull, type Parcel } from './inbox.js';
+import { Inbox, type Parcel } from './inbox.js';
 import { Publisher } from './publisher.js';
-import { Scanner } from '../formats/scan/scanner.js';
 import { Staging } from './staging.js';
 import { Tally } from './tally.js';
 
@@ -34,6 +34,7 @@ export class Engine {
   readonly #dedupe?: Dedupe;
   #committedCheckpoint: string;
   #foldedBatch = 0;
+  #publishedParcels = 0;
   #flushed = { events: 0, rejected: 0 };
   #acknowledgements: (() => void)[] = [];
   /** The last step that was called for. Once one has failed, every later one does. */
@@ -47,11 +48,18 @@ export class Engine {
     newestStoredMs: number,
   ) {
     const { pipeline, events } = writer.lake;
-    const { db, dir } = workspace;
+    const { db } = workspace;
     this.checkpoint = readCheckpoint(events);
     this.#committedCheckpoint = JSON.stringify(this.checkpoint);
     this.tally = new Tally(db, pipeline, newestStoredMs);
-    this.inbox = new Inbox(dir, Scanner.for(db, pipeline));
+    this.inbox = new Inbox(workspace, pipeline, {
+      room: () => this.#unpacking[0]!,
+      receive: (parcel) => {
+        this.#unpacking = [this.#unpacking[1]!, this.#inTurn(async () => this.#unpack(await parcel))];
+      },
+      // Derived fields and `dedupe` are DuckDB's work, so then it writes the files too.
+      ids: () => (pipeline.derived.length + pipeline.dedupe.length === 0 ? writer.eventFieldIds : undefined),
+    });
     this.staging = new Staging(db, pipeline);
     if (pipeline.dedupe.length > 0)
       this.#dedupe = new Dedupe(db, pipeline, historyOf(writer, this.staging), newestStoredMs + 1);
@@ -60,8 +68,7 @@ export class Engine {
   static async open(writer: LakeWriter, destinations: Destination[], log: Log): Promise<Engine> {
     const { pipeline, events } = writer.lake;
     const newestStoredMs = newestEventMs(await listDataFiles(events));
-    // The entities of one feed share an offset, so only their order tells `dedupe` which came first.
-    const workspace = await openWorkspace(pipeline.timezone, { keepsOrder: pipeline.dedupe.length > 0, spareCores: 1 });
+    const workspace = await openWorkspace(pipeline.timezone, { keepsOrder: false, spareCores: 1 });
     const engine = new Engine(writer, workspace, newestStoredMs);
     try {
       await engine.staging.clear();
@@ -83,7 +90,7 @@ export class Engine {
   /** The followers that still have something to send. */
   get behind(): Follower[] {
     const round = this.#round();
-    const hasUnfolded = !this.inbox.isEmpty || this.#foldedBatch < this.inbox.taken;
+    const hasUnfolded = !this.inbox.isEmpty || this.#foldedBatch < this.inbox.sent;
     return this.followers.filter((follower) => hasUnfolded || !follower.isCaughtUp(round));
   }
 
@@ -91,16 +98,13 @@ export class Engine {
     return this.#acknowledgements.length > 0;
   }
 
-  /** Messages wait in the inbox until they are needed, as each decoding has a fixed cost. `dedupe` needs their order. */
+  /** Messages wait in the inbox until they are needed, or fill it. The batch's memory is free again afterwards. */
   async ingest(batch: Batch): Promise<void> {
-    const { inbox } = this;
-    if (!inbox.fits(batch)) this.#emptyInbox();
-    await this.#unpacking[0];
     this.staging.sample.look(batch);
-    await inbox.add(batch, closedBeforeMs(this.writer.lake.events));
+    await this.inbox.add(batch, closedBeforeMs(this.writer.lake.events));
     Object.assign(this.checkpoint.positions, batch.positions);
     if (batch.acknowledge) this.#acknowledgements.push(batch.acknowledge);
-    if (inbox.isFull || this.#dedupe) this.#emptyInbox();
+    if (batch.columns) await this.settled();
   }
 
   /** Waits for the steps so far, and for what `ingest` has left running. */
@@ -109,7 +113,10 @@ export class Engine {
   }
 
   publish(): Promise<void> {
-    return this.#afterInbox(async () => {
+    // A full parcel is the cheapest to store, so while they come the next is left to fill.
+    if (!this.hasBacklog || this.inbox.sent === this.#publishedParcels) this.inbox.send();
+    this.#publishedParcels = this.inbox.sent;
+    return this.#inTurn(async () => {
       this.writer.checkWriter();
       await this.#fold();
       await this.#publisher.publish(this.#round());
@@ -122,7 +129,8 @@ export class Engine {
       structuredClone(this.checkpoint.positions),
       this.#acknowledgements.splice(0),
     ];
-    return this.#afterInbox(async () => {
+    this.inbox.send();
+    return this.#inTurn(async () => {
       await this.#flush();
       const checkpoint = { ...this.checkpoint, positions };
       const text = JSON.stringify(checkpoint);
@@ -142,6 +150,7 @@ export class Engine {
   /** What is not committed is dropped, as in a crash. */
   async close(): Promise<void> {
     await Promise.allSettled([this.#lastStep]);
+    await this.inbox.close();
     await this.workspace.close();
   }
 
@@ -151,24 +160,16 @@ export class Engine {
     return done;
   }
 
-  #afterInbox<T>(step: () => Promise<T>): Promise<T> {
-    this.#emptyInbox();
-    return this.#inTurn(step);
-  }
-
-  #emptyInbox(): void {
-    const parcel = this.inbox.take();
-    if (parcel) this.#unpacking = [this.#unpacking[1]!, this.#inTurn(() => this.#unpack(parcel))];
-  }
-
   async #unpack(parcel: Parcel): Promise<void> {
     const { staging, tally } = this;
-    await staging.add(parcel, closedBeforeMs(this.writer.lake.events));
+    const fast = await staging.add(parcel, closedBeforeMs(this.writer.lake.events));
     const duplicates = (await this.#dedupe?.removeFrom(staging.batch)) ?? 0;
     await tally.add(staging.decodedSql(`_batch = ${staging.batch}`), parcel.faults);
+    tally.messages += parcel.rows;
+    tally.fast += fast;
     tally.duplicates += duplicates;
     this.checkpoint.duplicates += duplicates;
-    if (isFull(staging.size)) await this.#flush();
+    if (staging.isFull) await this.#flush();
   }
 
   async #fold(): Promise<void> {
@@ -179,7 +180,7 @@ export class Engine {
   }
 
   async #flush(): Promise<void> {
-    if (this.staging.size.rows === 0) return this.#fold();
+    if (this.staging.isEmpty) return this.#fold();
     const steps = [this.workspace.db.beside((db) => this.#write(db)), this.#fold()];
     // Neither may be left running if the other fails.
     await Promise.allSettled(steps);
@@ -189,7 +190,9 @@ export class Engine {
 
   async #write(db: Database): Promise<void> {
     const { writer, staging, tally } = this;
-    if (tally.events > this.#flushed.events)
+    const files = staging.eventFiles;
+    await writer.copyEvents(files);
+    if (tally.events - this.#flushed.events > sum(files, ({ rows }) => rows))
       await writer.writeEvents(db, staging.eventRowsSql(tableColumns(writer.lake.events)));
     if (tally.rejected > this.#flushed.rejected) await writer.writeRejects(db, staging.rejectedRowsSql());
     this.#flushed = { events: tally.events, rejected: tally.rejected };

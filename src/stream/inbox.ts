@@ -1,75 +1,158 @@
-import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Batch, Fault } from '../formats/batch.js';
+import { cutAt } from '../formats/spool/slice.js';
+import { spoolSql, type Lasting } from '../formats/spool/spool.js';
+import type { Share, SpoolFile } from '../formats/spool/spooler.js';
+import { Spoolers } from '../formats/spool/spoolers.js';
+import { eventColumns } from '../pipeline/columns.js';
+import type { Pipeline } from '../pipeline/model.js';
+import { literal } from '../pipeline/quote.js';
+import type { Layout } from '../pipeline/types.js';
 import { sum } from '../sum.js';
-import type { Scanner } from '../formats/scan/scanner.js';
-import { messageGroups, Spool } from '../formats/spool/spool.js';
+import type { Workspace } from '../workspace.js';
 
 export interface Size {
   rows: number;
   bytes: number;
 }
 
-interface Spools {
-  /** The fields of the messages that the scanner took. */
-  scanned: Spool;
-  /** The other messages. */
-  raw: Spool;
+/** Some of a parcel's messages, as DuckDB reads them. Both relations have `_arrival`, unless the part has `files`. */
+export interface Part {
+  count: number;
+  /** The origin and the fields of those whose own fields are good. */
+  scanned?: string;
+  /** How many rows that has, if they are known to pass every check but those of the derived fields. */
+  scannedCount?: number;
+  /** The same rows, if they are fit for the lake as they are. */
+  files?: SpoolFile[];
+  /** At least those that are not `scanned`, or that may yet be refused, by their layout. */
+  messages: { relation: string; layout: Layout }[];
 }
 
-/** Batches of one source and layout, which are decoded together. */
-export type Parcel = Pick<Batch, 'source' | 'layout' | 'faults'> & Size & Spools;
+/** Batches that are decoded together. */
+export interface Parcel extends Size {
+  parts: Part[];
+  faults: (Fault & { source: string })[];
+}
 
-/** Either size bounds the job's memory under a backlog. */
-export const isFull = ({ rows, bytes }: Size): boolean => rows >= 400_000 || bytes >= 96 * 1024 * 1024;
+/** These bound the job's memory under a backlog. */
+const MAX_ROWS = 400_000;
+const MAX_VALUES = 4_400_000;
+const MAX_BYTES = 96 * 1024 * 1024;
+/** Each takes a statement of its own. */
+const MAX_LAYOUTS = 16;
 
-const sizeOf = ({ reason, bytes }: Fault): number => reason.length + (bytes?.length ?? 0);
+const capacityRows = (pipeline: Pipeline): number =>
+  Math.min(MAX_ROWS, Math.ceil(MAX_VALUES / eventColumns(pipeline).length));
 
-/** Messages that wait to be decoded. It fills one pair of spools while the parcel in the other is worked on. */
+export const isFull = (pipeline: Pipeline, { rows, bytes }: Size): boolean =>
+  rows >= capacityRows(pipeline) || bytes >= MAX_BYTES;
+
+export interface InboxEnd {
+  /** Resolves when the parcel before the last is done with, as the next is written over its spools. */
+  room(): Promise<unknown>;
+  receive(parcel: Promise<Parcel>): void;
+  /** The lake's field ids, if spools may become its files. */
+  ids(): Lasting['ids'] | undefined;
+}
+
+/** Gathers batches into parcels, as each statement over them has a fixed cost. Their messages are scanned meanwhile. */
 export class Inbox {
   /** The number of parcels so far. */
-  taken = 0;
-  #parcel?: Parcel;
-  readonly #spools: Spools[];
+  sent = 0;
+  readonly #spoolers: Spoolers;
+  readonly #capacityRows: number;
+  #count = 0;
+  #layouts: Layout[] = [];
+  #faults: Parcel['faults'] = [];
+  #faultBytes = 0;
 
   constructor(
-    dir: string,
-    private readonly scanner?: Scanner,
+    workspace: Workspace,
+    private readonly pipeline: Pipeline,
+    private readonly end: InboxEnd,
   ) {
-    const spool = (name: string): Spool => new Spool(join(dir, `${name}.parquet`));
-    this.#spools = ['a', 'b'].map((turn) => ({ scanned: spool(`scanned-${turn}`), raw: spool(`raw-${turn}`) }));
+    this.#capacityRows = capacityRows(pipeline);
+    this.#spoolers = new Spoolers(workspace, pipeline, this.#capacityRows);
   }
 
   get isEmpty(): boolean {
-    return !this.#parcel;
+    return this.#size.rows === 0;
   }
 
-  get isFull(): boolean {
-    return this.#parcel !== undefined && isFull(this.#parcel);
+  /** Sends on each parcel that fills up. The batch's memory is free again afterwards. */
+  async add(batch: Batch, closedBeforeMs?: number): Promise<void> {
+    const { source, layout, messages, faults, backlog } = batch;
+    for (let start = 0; start < messages.count;) {
+      const layoutNumber = this.#numberOf(layout);
+      await this.end.room();
+      const slice = cutAt(messages, start, this.#capacityRows - this.#count);
+      await this.#spoolers.add(
+        { source, layout, layoutNumber, firstArrival: this.#count, closedBeforeMs, messages: slice },
+        backlog,
+      );
+      this.#count += slice.count;
+      start += slice.count;
+      if (isFull(this.pipeline, this.#size)) this.send();
+    }
+    if (faults.length > 0) await this.end.room();
+    for (const fault of faults) this.#faults.push({ ...fault, source, bytes: fault.bytes && Buffer.from(fault.bytes) });
+    this.#faultBytes += sum(faults, ({ reason, bytes }) => reason.length + (bytes?.length ?? 0));
+    if (batch.columns || isFull(this.pipeline, this.#size)) this.send();
+    if (batch.columns) this.#sendOn(Promise.resolve(columnParcel(batch, batch.columns)));
   }
 
-  fits({ source, layout }: Batch): boolean {
-    return !this.#parcel || (this.#parcel.source === source && isDeepStrictEqual(this.#parcel.layout, layout));
+  /** Sends on what it holds. */
+  send(): void {
+    if (this.isEmpty) return;
+    const [size, layouts, faults] = [this.#size, this.#layouts, this.#faults];
+    const shares = this.#spoolers.finish(this.end.ids());
+    [this.#count, this.#layouts, this.#faults, this.#faultBytes] = [0, [], [], 0];
+    this.#sendOn(shares.then((all) => ({ ...size, faults, parts: all.map((share) => partOf(share, layouts)) })));
   }
 
-  /** The batch must fit. Its memory is free again afterwards. */
-  async add({ source, layout, messages, faults }: Batch, closedBeforeMs?: number): Promise<void> {
-    if (messages.count + faults.length === 0) return;
-    const spools = this.#spools[this.taken % this.#spools.length]!;
-    const parcel = (this.#parcel ??= { source, layout, ...spools, faults: [], rows: 0, bytes: 0 });
-    const scan = layout.format === 'json' ? await this.scanner?.scan(messages, closedBeforeMs) : undefined;
-    await parcel.scanned.append(scan?.taken ?? []);
-    await parcel.raw.append(messageGroups(scan?.left ?? messages));
-    for (const fault of faults) parcel.faults.push({ ...fault, bytes: fault.bytes && Buffer.from(fault.bytes) });
-    parcel.rows += messages.count + faults.length;
-    parcel.bytes += messages.values.length + sum(faults, sizeOf);
+  close(): Promise<void> {
+    return this.#spoolers.close();
   }
 
-  /** The parcel before this one must be done with before the next `add`, which writes over its spools. */
-  take(): Parcel | undefined {
-    const parcel = this.#parcel;
-    this.#parcel = undefined;
-    if (parcel) this.taken += 1;
-    return parcel;
+  get #size(): Size {
+    return { rows: this.#count + this.#faults.length, bytes: this.#spoolers.bytes + this.#faultBytes };
   }
+
+  #sendOn(parcel: Promise<Parcel>): void {
+    // Its receiver may come to it only later.
+    parcel.catch(() => {});
+    this.sent += 1;
+    this.end.receive(parcel);
+  }
+
+  #numberOf(layout: Layout): number {
+    const known = this.#layouts.findIndex((other) => isDeepStrictEqual(other, layout));
+    if (known >= 0) return known;
+    if (this.#layouts.length === MAX_LAYOUTS) this.send();
+    return this.#layouts.push(layout) - 1;
+  }
+}
+
+function partOf({ count, scanned, isLasting, messages }: Share, layouts: Layout[]): Part {
+  return {
+    count,
+    scanned: scanned.length > 0 ? spoolSql(scanned.map(({ path }) => path)) : undefined,
+    scannedCount: sum(scanned, ({ rows }) => rows),
+    files: isLasting ? scanned : undefined,
+    messages: (messages?.layoutNumbers ?? []).map((number) => ({
+      relation: `(FROM ${spoolSql([messages!.path])} WHERE _layout_number = ${number})`,
+      layout: layouts[number]!,
+    })),
+  };
+}
+
+function columnParcel(
+  { source, layout }: Batch,
+  { count, bytes, scannedSql, messagesSql }: NonNullable<Batch['columns']>,
+): Parcel {
+  const placed = (relation: string): string =>
+    `(SELECT *, ${literal(source)} AS _source, _offset AS _arrival FROM ${relation})`;
+  const part = { count, scanned: placed(scannedSql), messages: [{ relation: placed(messagesSql), layout }] };
+  return { rows: count, bytes, parts: [part], faults: [] };
 }

@@ -48,13 +48,22 @@ export class Job {
 
   status(): JobStatus {
     const engine = this.#engine;
-    const { events = 0, rejected = 0, duplicates = 0, late = 0, nowMs = NaN } = engine?.tally ?? {};
+    const {
+      events = 0,
+      rejected = 0,
+      duplicates = 0,
+      late = 0,
+      messages = 0,
+      fast = 0,
+      nowMs = NaN,
+    } = engine?.tally ?? {};
     const { lag = [], fraction } = this.#source?.progress() ?? {};
     const [first] = this.#samples;
     const behind = engine?.behind ?? [];
     return {
       state: this.#state,
       ...{ events, rejected, duplicates, late, fraction },
+      fastPathShare: messages > 0 ? fast / messages : undefined,
       eventsPerSecond: first ? ((events - first.events) * 1000) / Math.max(performance.now() - first.at, 1) : 0,
       lag: Object.fromEntries(lag),
       eventNowMs: Number.isFinite(nowMs) ? nowMs : undefined,

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BATCH_BYTES, type Batch } from '../formats/batch.js';
 import type { Source } from '../sources/source.js';
 import type { Engine } from './engine.js';
 import { Pace } from './pace.js';
@@ -13,12 +12,6 @@ const BACKLOG_WAIT_MS = 200;
 const QUIET_MS = 2000;
 /** Senders who wait for a commit share one this often. */
 const AWAITED_COMMIT_MS = 250;
-
-/** A commit waits no longer than this for the inbox to fill, which batches of many files never do. */
-const FILL_WAIT_MS = 1500;
-
-/** Such batches soon fill the inbox, and a full one is the cheapest to store. */
-const isLarge = ({ backlog, messages }: Batch): boolean => backlog && messages.values.length >= BATCH_BYTES / 4;
 
 /** Fetch, decode, publish, commit: until the source ends or `signal` says stop. It ends with a commit. */
 export async function runLoop(
@@ -68,12 +61,10 @@ export async function runLoop(
     engine.isQuiet = performance.now() - arrivedAt > QUIET_MS;
     engine.hasBacklog = batch !== 'idle' && batch.backlog;
     if (batch !== 'idle') await engine.ingest(batch);
-    const isFilling = batch !== 'idle' && isLarge(batch) && !engine.inbox.isEmpty;
-    const isHeldBack = isFilling && !engine.isAwaited && commitWaitMs() > -FILL_WAIT_MS;
     const isCommitDue = commitWaitMs() <= 0;
     // Sinks are written while a commit is, so what has arrived need not wait for it.
     const isPublishDue = publishing.isDue || (isCommitDue && !engine.hasBacklog && !engine.inbox.isEmpty);
-    if ((isPublishDue || isCommitDue) && !isHeldBack && !inHand) {
+    if ((isPublishDue || isCommitDue) && !inHand) {
       inHand = Promise.all([isPublishDue && publish(), isCommitDue && commit()]);
       inHand.then(
         () => (inHand = undefined),

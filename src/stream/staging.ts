@@ -1,26 +1,27 @@
 import { DuckDBTimestampTZValue } from '@duckdb/node-api';
 import type { Database } from '../duckdb.js';
+import type { KeySample } from '../formats/key-sample.js';
+import type { SpoolFile } from '../formats/spool/spooler.js';
+import { SqlDecoder } from '../formats/sql-decoder.js';
 import { columnDefinitions, columnList, eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
+import { timestampLiteral } from '../pipeline/quote.js';
 import { VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import { scannedSql } from '../pipeline/sql/scanned.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
 import type { Column } from '../pipeline/types.js';
-import { isFull, type Parcel, type Size } from './inbox.js';
-import type { KeySample } from '../formats/key-sample.js';
-import { SqlDecoder } from '../formats/sql-decoder.js';
-import { literal } from '../pipeline/quote.js';
+import { isFull, type Parcel, type Part, type Size } from './inbox.js';
 
-/** Decoded messages that are not yet in a Parquet file, in the table `staged`. Each parcel is a batch, numbered from 1. */
+/** Decoded messages that are not yet in the lake's files, mostly in the table `staged`. Each parcel is a batch, from 1. */
 export class Staging {
   batch = 0;
-  /** Of the messages since the last `clear`. */
-  size: Size = { rows: 0, bytes: 0 };
   readonly sample: KeySample;
+  /** Of the messages since the last `clear`. */
+  #size: Size = { rows: 0, bytes: 0 };
+  /** Scanned events of the last parcel that are read where they are, in its spools. */
+  #inSpools: { events: string; files?: SpoolFile[] }[] = [];
   readonly #columns: string;
   readonly #decoder: SqlDecoder;
-  /** The scanned events of a full parcel. They are read where they are, as the parcel is flushed at once. */
-  #inSpool?: string;
 
   constructor(
     private readonly db: Database,
@@ -31,73 +32,98 @@ export class Staging {
     this.#columns = columnList(eventColumns(pipeline));
   }
 
+  get isEmpty(): boolean {
+    return this.#size.rows === 0;
+  }
+
+  /** If so, `clear` must come before the next `add`, and before the inbox uses the parcel's spools again. */
+  get isFull(): boolean {
+    return this.#inSpools.length > 0 || isFull(this.pipeline, this.#size);
+  }
+
+  /** Those of the accepted events that are in files fit for the lake already. */
+  get eventFiles(): SpoolFile[] {
+    return this.#inSpools.flatMap(({ files = [] }) => files);
+  }
+
   async clear(): Promise<void> {
     const columns = columnDefinitions([...eventColumns(this.pipeline), ...VERDICT_COLUMNS]);
     await this.db.run(`
-      CREATE OR REPLACE TABLE staged (_batch BIGINT, ${columns});
+      CREATE OR REPLACE TABLE staged (_batch BIGINT, _arrival BIGINT, ${columns});
       CREATE OR REPLACE TABLE faults (${columnDefinitions(REJECTED_COLUMNS)})`);
-    this.size = { rows: 0, bytes: 0 };
-    this.#inSpool = undefined;
+    this.#size = { rows: 0, bytes: 0 };
+    this.#inSpools = [];
   }
 
-  /** Once `size` is full, `clear` must come before the inbox uses the parcel's spools again. */
-  async add(parcel: Parcel, closedBeforeMs: number | undefined): Promise<void> {
-    const { source, layout, scanned, raw, faults, rows, bytes } = parcel;
+  /** Returns how many of its messages needed no decoding by SQL. */
+  async add({ parts, faults, rows, bytes }: Parcel, closedBeforeMs: number | undefined): Promise<number> {
     this.batch += 1;
-    this.size = { rows: this.size.rows + rows, bytes: this.size.bytes + bytes };
-    if (faults.length > 0) await this.#addFaults(parcel);
-    const decode = (messages: string): Promise<void> =>
-      this.#decoder.insertInto('staged', {
-        messages: `(SELECT ${this.batch} AS _batch, ${literal(source)} AS _source, * FROM ${messages})`,
-        carried: ['_batch'],
-        layout,
-        closedBeforeMs,
-      });
-    const refused = scanned.count > 0 ? await this.#addScanned(parcel) : undefined;
-    if (refused) await decode(refused);
-    if (raw.count > 0) await decode(await raw.finish());
+    this.#size = { rows: this.#size.rows + rows, bytes: this.#size.bytes + bytes };
+    if (faults.length > 0) await this.#addFaults(faults);
+    let allTaken = 0;
+    for (const part of parts) {
+      const { taken, arrivals } = await this.#addScanned(part, closedBeforeMs);
+      allTaken += taken;
+      for (const { relation, layout } of taken < part.count ? part.messages : []) {
+        const left = arrivals ? `${relation} ANTI JOIN ${arrivals} USING (_arrival)` : relation;
+        const messages = `(SELECT ${this.batch} AS _batch, * FROM ${left})`;
+        await this.#decoder.insertInto('staged', { messages, carried: ['_batch', '_arrival'], layout, closedBeforeMs });
+      }
+    }
+    return allTaken;
   }
 
   /** The messages of the batches that `condition` picks: the event's columns, and `_reason`. */
-  decodedSql(condition = 'true'): string {
-    const inSpool = this.#inSpool && `UNION ALL SELECT ${this.batch}, ${this.#columns}, NULL FROM ${this.#inSpool}`;
-    return `(FROM (SELECT _batch, ${this.#columns}, _reason FROM staged ${inSpool ?? ''}) WHERE ${condition})`;
+  decodedSql(condition = 'true', inSpools = this.#inSpools): string {
+    const others = inSpools.map(
+      ({ events }) => `UNION ALL SELECT ${this.batch}, ${this.#columns}, NULL FROM ${events}`,
+    );
+    return `(FROM (SELECT _batch, ${this.#columns}, _reason FROM staged ${others.join('\n')}) WHERE ${condition})`;
   }
 
   acceptedSql(condition?: string): string {
     return `(SELECT ${this.#columns} FROM ${this.decodedSql(condition)} WHERE _reason IS NULL)`;
   }
 
-  /** The accepted events as rows of a table with these columns. */
+  /** The accepted events that are not in `eventFiles`, as rows of a table with these columns. */
   eventRowsSql(columns: Column[]): string {
-    return `SELECT ${storedEventList(this.pipeline, columns)} FROM ${this.acceptedSql()}`;
+    const unwritten = this.#inSpools.filter(({ files }) => !files);
+    return `SELECT ${storedEventList(this.pipeline, columns)} FROM ${this.decodedSql('_reason IS NULL', unwritten)}`;
   }
 
   rejectedRowsSql(): string {
     return `${STAGED_REJECTS} UNION ALL FROM faults`;
   }
 
-  /** To the table, or as `#inSpool`. Returns a relation of the messages that a derived field refuses, if there are any. */
-  async #addScanned(parcel: Parcel): Promise<string | undefined> {
-    const { count } = parcel.scanned;
-    const events = scannedSql(this.pipeline, await parcel.scanned.finish(), parcel.source);
-    const refused = `(SELECT _partition, _offset, _time_ms, _value FROM ${events} WHERE NOT _is_good)`;
+  /** Returns how many events it has taken and, if the part's `messages` have those too, a relation of their `_arrival`. */
+  async #addScanned(part: Part, closedBeforeMs?: number): Promise<{ taken: number; arrivals?: string }> {
+    const { scanned, scannedCount, files } = part;
+    const { derived, dedupe, source } = this.pipeline;
+    if (!scanned) return { taken: 0 };
+    const events = scannedSql(this.pipeline, scanned);
+    const mayBeRefused = derived.length > 0 || scannedCount === undefined;
+
     // `dedupe` deletes rows, which takes a table.
-    if (isFull(this.size) && this.pipeline.dedupe.length === 0) {
-      const [first] = this.pipeline.derived.length > 0 ? await this.db.all(`SELECT 1 FROM ${refused} LIMIT 1`) : [];
-      this.#inSpool = first ? undefined : events;
-      if (this.#inSpool) return undefined;
+    if (scannedCount !== undefined && dedupe.length === 0 && (files || isFull(this.pipeline, this.#size))) {
+      const [refused] = mayBeRefused ? await this.db.all(`SELECT 1 FROM ${events} WHERE NOT _is_good LIMIT 1`) : [];
+      if (!refused) this.#inSpools.push({ events, files });
+      if (!refused) return { taken: scannedCount, arrivals: mayBeRefused ? scanned : undefined };
     }
-    const added = await this.db.run(
-      `INSERT INTO staged (_batch, ${this.#columns}) SELECT ${this.batch}, ${this.#columns} FROM ${events} WHERE _is_good`,
-    );
-    return added < count ? refused : undefined;
+    const conditions = ['_is_good'];
+    if (scannedCount === undefined) {
+      conditions.push(`event_time <= ${timestampLiteral(Date.now() + source.maxAheadMs)}`);
+      if (closedBeforeMs !== undefined) conditions.push(`event_time >= ${timestampLiteral(closedBeforeMs)}`);
+    }
+    const taken = await this.db.run(`
+      INSERT INTO staged (_batch, _arrival, ${this.#columns})
+      SELECT ${this.batch}, _arrival, ${this.#columns} FROM ${events} WHERE ${conditions.join(' AND ')}`);
+    return { taken, arrivals: mayBeRefused ? `(SELECT _arrival FROM staged WHERE _batch = ${this.batch})` : undefined };
   }
 
-  async #addFaults({ source, faults }: Parcel): Promise<void> {
+  async #addFaults(faults: Parcel['faults']): Promise<void> {
     const appender = await this.db.connection.createAppender('faults');
     const now = new DuckDBTimestampTZValue(BigInt(Date.now()) * 1000n);
-    for (const { reason, bytes, partition, offset } of faults) {
+    for (const { reason, bytes, source, partition, offset } of faults) {
       appender.appendVarchar(reason);
       if (bytes) appender.appendBlob(bytes);
       else appender.appendNull();

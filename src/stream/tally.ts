@@ -17,6 +17,9 @@ interface Sums {
 
 /** What the job has seen since it started. */
 export class Tally {
+  messages = 0;
+  /** The messages that needed no decoding by SQL. */
+  fast = 0;
   events = 0;
   rejected = 0;
   duplicates = 0;

@@ -4,6 +4,7 @@ import { splitCsvBody } from './body.js';
 import { csvSampleColumns } from './columns.js';
 import { cellIndexes, csvExtraction } from './extraction.js';
 import { openCsv } from './file.js';
+import { csvReader } from './scan.js';
 import { csvColumns, sniffCsv } from './topic.js';
 import { csvWriting } from './write.js';
 
@@ -28,6 +29,7 @@ export const csv: FileFormat & TopicFormat & MessageFormat<LayoutOf<'csv'>> = {
     const indexes = cellIndexes(froms, layout);
     return { keys: layout.columns, found: froms.filter((_, at) => indexes[at]! >= 0) };
   },
+  reader: csvReader,
   revised(stored, { dateOrder = stored.dateOrder, decimal, delimiter = stored.delimiter }) {
     const isSplitAnew = delimiter !== stored.delimiter;
     const columns = isSplitAnew ? stored.columns.join(stored.delimiter).split(delimiter) : stored.columns;

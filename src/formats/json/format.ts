@@ -8,6 +8,7 @@ import { jsonSampleColumns } from './columns.js';
 import { jsonExtraction } from './extraction.js';
 import { jsonKeys } from './keys.js';
 import { openJson } from './file.js';
+import { jsonReader } from './scan.js';
 import { jsonLinesSplitter, jsonValuesSplitter } from './split.js';
 import { jsonWriting } from './write.js';
 
@@ -28,6 +29,7 @@ export const json: FileFormat & TopicFormat & MessageFormat<LayoutOf<'json'>> = 
 
   extraction: jsonExtraction,
   keysOf: jsonKeys,
+  reader: jsonReader,
   revised: (stored, { dateOrder = stored.dateOrder }) => ({ ...stored, dateOrder }),
   settings: () => ({}),
   columnsOf: (records, _layout, limit) => jsonSampleColumns(records, limit),

@@ -1,45 +1,74 @@
 import { readFileSync } from 'node:fs';
 import { packagePath } from '../../package.js';
-import type { FieldType } from '../../pipeline/types.js';
+import type { ColumnType } from '../../pipeline/types.js';
 
-/** What `wasm/scan.ts` exports. Fields go by the order in which they were added, and places are addresses in `memory`. */
+/** What `wasm/scan.ts` exports. Columns and fields go by the order of their adding, and places are addresses in `memory`. */
 export interface Kernel {
   /** Its buffer is replaced when it grows, which any call may make it do. */
   memory: { buffer: ArrayBuffer };
-  addField(type: number, ifMissing: number, hashSeed: number): void;
+  addColumn(type: number, capacityRows: number, hashSeed: number): number;
+  addField(column: number, ifMissing: number, hasFormat: boolean): void;
   /** A value outside it turns the message down. For text it is of the length in bytes. */
   setRange(field: number, min: number, max: number): void;
-  /** Starts a shape with this message as its example, perhaps in place of the one that was used least recently. */
-  addShape(start: number, end: number): void;
-  addGap(from: number, to: number): void;
-  setSlot(field: number, slot: number): void;
-  startBatch(count: number): void;
-  /** Room for the batch's next messages: their `timesMs`, and then their `values`. */
+  /** Room for the field's `timePatterns`. */
+  reservePatterns(field: number, bytes: number): number;
+
+  /** A reader leaves a message's values in slots, and each field takes its own from one. */
+  makeSlots(count: number): void;
+  setSlot(field: number, slot: number, decimalMark: number): void;
+  /** Messages are JSON from now on. Its nodes are the places in a message that lead to a slot, and 0 is the message. */
+  useJson(nodeCount: number): void;
+  /** `index` is the node's place if its parent is an array. It and `slot` may be -1. */
+  setNode(node: number, parent: number, index: number, slot: number): void;
+  /** Messages are CSV from now on. Each of the first `mostCells` goes to the slot with its number. */
+  useCsv(delimiter: number, leastCells: number, mostCells: number): void;
+
   reserveInput(bytes: number): number;
-  /** Returns how many of the batch's messages it has taken so far. */
-  scan(count: number): number;
-  /** The 32-bit indexes of the others. */
-  missedAt(): number;
-  /** A bit for each row that has a value. */
-  presentAt(field: number): number;
-  /** Doubles, 32-bit indexes into the field's texts, or 64-bit integers: microseconds for a time. No NULLs. */
-  valuesAt(field: number): number;
-  valueBytes(field: number): number;
-  textsAt(field: number): number;
-  textBytes(field: number): number;
-  textCount(field: number): number;
+  /** Adds a row for each of `count` messages, up to the first that it turns down. Returns how many it took. */
+  scan(timesMs: number, values: number, count: number, bytes: number): number;
+  /** Both fill the last `count` rows of a column that is no field's. */
+  setIntegers(column: number, doubles: number, count: number): void;
+  setTexts(column: number, text: number, length: number, count: number): void;
+  /** Of the distinct texts of all columns. */
+  textBytes(): number;
+  /** Eight bytes for each row. */
+  valuesAt(column: number): number;
+  /** Room for a list of 32-bit row numbers. */
+  reserveRows(count: number): number;
+  /** Returns the place of an `Encoded`, which `encoded-column.ts` reads. */
+  encodeColumn(column: number, rows: number, count: number): number;
+  /** Drops all rows. */
+  clear(): void;
 }
 
 /** What `wasm/host.ts` declares. */
 export interface Host {
   longNumber(start: number, end: number): number;
-  zoneShiftUs(day: number): number;
-  learnShape(start: number, end: number): boolean;
-  isUtf8(start: number, end: number): boolean;
+  zoneShiftUs(hour: number): number;
+  nodeOfKey(parent: number, start: number, end: number): number;
 }
 
-/** The enums of `wasm/field.ts`. */
-export const TYPE_CODES: Record<FieldType, number> = { text: 0, double: 1, integer: 2, boolean: 3, timestamp: 4 };
+/** How the kernel finds the values in messages of one layout, once a format has set it up for that. */
+export interface Reader {
+  slotCount: number;
+  /** Undefined if no message of this layout can have the value. */
+  slotOf(from: string): number | undefined;
+  decimalMark: '.' | ',';
+  /** For JSON: see `wasm/host.ts`. */
+  nodeOfKey?(parent: number, quotedKey: string): number;
+}
+
+export type ScannedType = Exclude<ColumnType, 'binary'>;
+
+/** The enums of `wasm/column.ts` and `wasm/field.ts`. */
+export const TYPE_CODES: Record<ScannedType, number> = {
+  text: 0,
+  double: 1,
+  integer: 2,
+  boolean: 3,
+  timestamp: 4,
+  int32: 5,
+};
 export const IF_MISSING = { null: 0, refuse: 1, recordTime: 2 };
 
 /** TypeScript has the types of this global only among the browser's. */
@@ -53,7 +82,7 @@ let compiled: object | undefined;
 export function openKernel(host: Host): Kernel {
   compiled ??= new WebAssembly.Module(readFileSync(packagePath('dist/wasm/scan.wasm')));
   const abort = (): never => {
-    throw new Error('The JSON scanner has run out of memory, or has a bug.');
+    throw new Error('The scanner has run out of memory, or has a bug.');
   };
   return new WebAssembly.Instance(compiled, { host, env: { abort } }).exports;
 }

@@ -1,117 +1,152 @@
-import { isUtf8 } from 'node:buffer';
 import { randomInt } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
-import type { Database } from '../../duckdb.js';
+import { isDeepStrictEqual } from 'node:util';
 import type { Field, Pipeline } from '../../pipeline/model.js';
-import { MAX_KEY_BYTES } from '../../pipeline/sql/decode.js';
-import { messageAt, MessageBuffer, startOf, type Messages } from '../messages.js';
-import { bytesOf, type RowGroup } from '../spool/spool.js';
-import { fieldChunk, takenChunks } from './chunks.js';
-import { IF_MISSING, openKernel, TYPE_CODES, type Kernel } from './kernel.js';
-import { shapeOf } from './shape.js';
-import { ZoneShifts } from './zone-shifts.js';
+import { keyNames, MAX_KEY_BYTES } from '../../pipeline/sql/decode.js';
+import type { Layout } from '../../pipeline/types.js';
+import { startOf } from '../messages.js';
+import { bytesOf, copyBytes } from '../spool/pages.js';
+import { PLACE_COLUMNS, type Slice } from '../spool/slice.js';
+import { messageFormat } from '../table.js';
+import { IF_MISSING, openKernel, TYPE_CODES, type Kernel, type Reader, type ScannedType } from './kernel.js';
+import { timePatterns } from './time-patterns.js';
+import { HOURS_PER_SPAN, type ZoneShifts } from './zone-shifts.js';
 
-/** So few stay in the processor's cache, and do not keep the job's next statement waiting. */
-const MESSAGES_PER_TURN = 2048;
-/** A shape costs as much to make as a hundred messages to scan. */
-const NEW_SHAPES_PER_TURN = 2;
-/** Bounds the columns' memory when many fields meet many tiny messages. */
-const MAX_VALUES_PER_BATCH = 4_000_000;
-/** With a negative exponent, SQL takes a quoted number for no time. */
-const LONG_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE]\+?\d+)?$/;
-
-export interface Scan {
-  /** The fields of the messages that were taken, if any were. */
-  taken: RowGroup[];
-  left: Messages;
-}
+/** A larger message is left to SQL, as the kernel's memory never shrinks. */
+const MAX_INPUT_BYTES = 2 * 1024 * 1024;
 
 /**
- * A short cut past the SQL that decodes JSON, for what machines mostly send: good values in a few shapes. It takes a
- * message only if that SQL would accept it with the same values. It rejects none: the rest are left to the SQL.
+ * A short cut past the SQL that decodes messages: one pass over their bytes fills typed columns. It takes a message only
+ * if that SQL would accept it with the same values. It rejects none: the rest are left to the SQL.
  */
 export class Scanner {
-  readonly #kernel: Kernel;
-  readonly #shifts: ZoneShifts;
-  readonly #left = new MessageBuffer();
+  /** Since the last `clear`. */
+  rows = 0;
+  readonly kernel: Kernel;
+  /** The pipeline's fields, then the `PLACE_COLUMNS`. */
+  readonly columns: { name: string; type: ScannedType }[];
+  readonly #shiftsUs = new Map<number, Float64Array>();
+  /** The span of hours whose shifts the last message needed. */
+  #wantedSpan?: number;
+  #layout?: Layout;
+  #reader?: Reader;
   #memory = Buffer.alloc(0);
-  #newShapes = 0;
 
-  private constructor(
-    private readonly db: Database,
+  constructor(
     private readonly pipeline: Pipeline,
+    capacityRows: number,
+    private readonly zoneShifts: ZoneShifts,
   ) {
-    this.#shifts = new ZoneShifts(pipeline.timezone);
-    this.#kernel = openKernel({
-      longNumber: (start, end) => longNumber(this.#bytes().toString('latin1', start, end)),
-      zoneShiftUs: (day) => this.#shifts.at(day),
-      learnShape: (start, end) => this.#newShapes-- > 0 && this.#learnShape(start, end),
-      isUtf8: (start, end) => isUtf8(this.#bytes().subarray(start, end)),
-    });
+    const kernel = (this.kernel = openKernel({
+      longNumber: (start, end) => longNumber(this.bytes().toString('latin1', start, end)),
+      zoneShiftUs: (hour) => this.#shiftUs(hour),
+      nodeOfKey: (parent, start, end) => this.#reader!.nodeOfKey!(parent, this.bytes().toString('utf8', start, end)),
+    }));
+    this.columns = [...pipeline.fields, ...PLACE_COLUMNS].map(({ name, type }) => ({ name, type }));
+    for (const { type } of this.columns) kernel.addColumn(TYPE_CODES[type], capacityRows, randomInt(2 ** 31));
+    const keys = keyNames(pipeline);
     pipeline.fields.forEach((field, index) => {
-      const { type, min = -Infinity, max = type === 'text' ? MAX_KEY_BYTES : Infinity } = field;
-      this.#kernel.addField(TYPE_CODES[type], ifMissing(field), randomInt(2 ** 31));
-      this.#kernel.setRange(index, min, max);
+      const { name, type, min = -Infinity, max = type === 'text' && keys.has(name) ? MAX_KEY_BYTES : Infinity } = field;
+      kernel.addField(index, ifMissing(field), field.format !== undefined);
+      kernel.setRange(index, min, max);
     });
+    kernel.clear();
   }
 
-  /** None if a time has a format, or if `dedupe` needs the order of a feed's entities, which share an offset. */
-  static for(db: Database, pipeline: Pipeline): Scanner | undefined {
-    const needsOrder = pipeline.dedupe.length > 0 && pipeline.source.format === 'gtfs-rt';
-    return needsOrder || pipeline.fields.some(({ format }) => format) ? undefined : new Scanner(db, pipeline);
+  get eventTimeColumn(): number {
+    return this.columns.findIndex(({ name }) => name === 'event_time');
   }
 
-  /** The result shares memory with `messages`, and with the next scan. */
-  async scan(messages: Messages, closedBeforeMs = -Infinity): Promise<Scan> {
-    const [kernel, { fields, derived, source }] = [this.#kernel, this.pipeline];
-    const { count, partitions, offsets, timesMs } = messages;
-    if (count * fields.length > MAX_VALUES_PER_BATCH) return { taken: [], left: messages };
-    const eventTime = fields.findIndex(({ name }) => name === 'event_time');
-    kernel.setRange(eventTime, closedBeforeMs * 1000, (Date.now() + source.maxAheadMs) * 1000);
-    let rows = await this.#read(messages);
-    if (await this.#shifts.lookUp(this.db)) rows = await this.#read(messages);
-    if (rows === 0) return { taken: [], left: messages };
-
-    const missed = new Uint32Array(kernel.memory.buffer, kernel.missedAt(), count - rows);
-    for (const at of missed) this.#left.add(partitions[at]!, offsets[at]!, timesMs[at]!, messageAt(messages, at));
-    const chunks = [
-      ...takenChunks(messages, missed, derived.length > 0),
-      ...fields.map((field, index) => fieldChunk(kernel, field, index, rows)),
-    ];
-    return { taken: [{ rows, chunks }], left: this.#left.take() };
+  /** The kernel's memory. A view of it is good until the kernel's next call. */
+  bytes(): Buffer {
+    // A view of memory that has grown is empty.
+    if (this.#memory.length === 0) this.#memory = Buffer.from(this.kernel.memory.buffer);
+    return this.#memory;
   }
 
-  async #read(messages: Messages): Promise<number> {
-    let rows = 0;
-    this.#kernel.startBatch(messages.count);
-    for (let from = 0; from < messages.count; from += MESSAGES_PER_TURN) {
-      if (from > 0) await setImmediate();
-      const to = Math.min(from + MESSAGES_PER_TURN, messages.count);
-      const times = bytesOf(messages.timesMs.subarray(from, to));
-      const values = messages.values.subarray(startOf(messages, from), startOf(messages, to));
-      const at = this.#kernel.reserveInput(times.length + values.length);
-      this.#bytes().set(times, at);
-      this.#bytes().set(values, at + times.length);
-      this.#newShapes = NEW_SHAPES_PER_TURN;
-      rows = this.#kernel.scan(to - from);
+  /** Adds a row for each message that it takes, which must fit its capacity. Returns the indexes of the others. */
+  async scan(slice: Slice): Promise<number[]> {
+    const { kernel, pipeline } = this;
+    const { messages, closedBeforeMs = -Infinity } = slice;
+    const { count } = messages;
+    if (!this.#use(slice.layout) || messages.values.length > MAX_INPUT_BYTES) return [...messages.offsets.keys()];
+    kernel.setRange(this.eventTimeColumn, closedBeforeMs * 1000, (Date.now() + pipeline.source.maxAheadMs) * 1000);
+
+    const source = Buffer.from(slice.source);
+    const arrivals = messages.offsets.map((_, index) => slice.firstArrival + index);
+    const numbers = [messages.timesMs, Float64Array.from(messages.partitions), messages.offsets, arrivals];
+    const [timesAt, partitionsAt, offsetsAt, arrivalsAt, sourceAt, valuesAt] = this.#copyIn([
+      ...numbers.map(bytesOf),
+      source,
+      messages.values,
+    ]) as [number, number, number, number, number, number];
+    const sourceColumn = pipeline.fields.length;
+
+    const missed: number[] = [];
+    for (let index = 0; index < count;) {
+      const taken = kernel.scan(
+        timesAt + 8 * index,
+        valuesAt + startOf(messages, index),
+        count - index,
+        messages.values.length,
+      );
+      kernel.setTexts(sourceColumn, sourceAt, source.length, taken);
+      kernel.setIntegers(sourceColumn + 1, partitionsAt + 8 * index, taken);
+      kernel.setIntegers(sourceColumn + 2, offsetsAt + 8 * index, taken);
+      kernel.setIntegers(sourceColumn + 3, arrivalsAt + 8 * index, taken);
+      this.rows += taken;
+      index += taken;
+      if (this.#wantedSpan !== undefined) this.#shiftsUs.set(this.#wantedSpan, await this.zoneShifts(this.#wantedSpan));
+      else if (index < count) missed.push(index++);
+      this.#wantedSpan = undefined;
     }
-    return rows;
+    return missed;
   }
 
-  #learnShape(start: number, end: number): boolean {
-    const froms = this.pipeline.fields.map(({ from }) => from);
-    const shape = shapeOf(this.#bytes().subarray(start, end), froms);
-    if (!shape) return false;
-    this.#kernel.addShape(start, end);
-    for (const [from, to] of shape.gaps) this.#kernel.addGap(from, to);
-    shape.slots.forEach((slot, field) => this.#kernel.setSlot(field, slot));
+  clear(): void {
+    this.kernel.clear();
+    this.rows = 0;
+  }
+
+  /** Sets the kernel up for the layout, and says whether it can read that. */
+  #use(layout: Layout): boolean {
+    if (isDeepStrictEqual(layout, this.#layout)) return this.#reader !== undefined;
+    const { kernel, pipeline } = this;
+    const reader = messageFormat(layout).reader(
+      kernel,
+      pipeline.fields.flatMap(({ from }) => from ?? []),
+      layout,
+    );
+    [this.#layout, this.#reader] = [layout, reader];
+    if (!reader) return false;
+    // The last slot is for the fields that no message has.
+    kernel.makeSlots(reader.slotCount + 1);
+    pipeline.fields.forEach(({ from, type, format }, index) => {
+      const slot = from === undefined ? undefined : reader.slotOf(from);
+      kernel.setSlot(index, slot ?? reader.slotCount, reader.decimalMark.charCodeAt(0));
+      if (type !== 'timestamp') return;
+      const patterns = timePatterns(format, layout.dateOrder);
+      const at = kernel.reservePatterns(index, patterns.length);
+      this.bytes().set(patterns, at);
+    });
     return true;
   }
 
-  /** A view of memory that has grown is empty. */
-  #bytes(): Buffer {
-    if (this.#memory.length === 0) this.#memory = Buffer.from(this.#kernel.memory.buffer);
-    return this.#memory;
+  /** Returns the place of each part. */
+  #copyIn(parts: Uint8Array[]): number[] {
+    let at = this.kernel.reserveInput(parts.reduce((bytes, { length }) => bytes + length, 0));
+    return parts.map((part) => {
+      copyBytes(part, this.bytes(), at);
+      at += part.length;
+      return at - part.length;
+    });
+  }
+
+  #shiftUs(hour: number): number {
+    if (this.pipeline.timezone === 'UTC') return 0;
+    const span = Math.floor(hour / HOURS_PER_SPAN);
+    const shiftsUs = this.#shiftsUs.get(span);
+    if (!shiftsUs) this.#wantedSpan = span;
+    return shiftsUs?.[hour % HOURS_PER_SPAN] ?? NaN;
   }
 }
 
@@ -121,6 +156,6 @@ function ifMissing({ from, fallback, required }: Field): number {
 }
 
 function longNumber(text: string): number {
-  const number = LONG_NUMBER.test(text) ? Number(text) : NaN;
+  const number = Number(text.replace(',', '.'));
   return Number.isFinite(number) && !Object.is(number, -0) ? number : NaN;
 }

@@ -1,36 +1,27 @@
 import type { Database } from '../../duckdb.js';
-import { DAY_MS, HOUR_MS } from '../../pipeline/duration.js';
+import { HOUR_MS } from '../../pipeline/duration.js';
 import { instantSql } from '../../pipeline/sql/times.js';
 
-const DAY_US = DAY_MS * 1000;
-const MARGIN_US = 3 * HOUR_MS * 1000;
+const HOUR_US = HOUR_MS * 1000;
+export const HOURS_PER_SPAN = 1024;
 
-/** What turns each day's wall-clock times into instants. DuckDB is asked, as Node's rules may be of another year. */
-export class ZoneShifts {
-  readonly #shiftsUs = new Map<number, number>();
-  readonly #wanted = new Set<number>();
+/**
+ * For each wall-clock hour of a span, counted from the epoch: what turns its times into instants, or NaN if that
+ * changes within it.
+ */
+export type ZoneShifts = (span: number) => Promise<Float64Array>;
 
-  constructor(private readonly zone: string) {}
-
-  /** NaN if the zone's offset changes on or near that day since the epoch, and until the day has been looked up. */
-  at(day: number): number {
-    const shiftUs = this.zone === 'UTC' ? 0 : this.#shiftsUs.get(day);
-    if (shiftUs === undefined) this.#wanted.add(day);
-    return shiftUs ?? NaN;
-  }
-
-  /** Looks up the days that `at` did not know, and says if there were any. */
-  async lookUp(db: Database): Promise<boolean> {
-    if (this.#wanted.size === 0) return false;
-    const shift = (wallUs: string): string =>
-      `epoch_us(${instantSql(`make_timestamp(${wallUs})`, this.zone)}) - (${wallUs})`;
+/** DuckDB is asked, as Node's rules may be of another year. */
+export function zoneShifts(db: Database, zone: string): ZoneShifts {
+  const shift = (wallUs: string): string => `epoch_us(${instantSql(`make_timestamp(${wallUs})`, zone)}) - (${wallUs})`;
+  return async (span) => {
+    const shiftsUs = new Float64Array(HOURS_PER_SPAN);
     const sql = `
-      SELECT day, ${shift(`day * ${DAY_US} - ${MARGIN_US}`)} AS early, ${shift(`(day + 1) * ${DAY_US} + ${MARGIN_US}`)} AS late
-      FROM (SELECT unnest([${[...this.#wanted].join(', ')}]::BIGINT[]) AS day)`;
-    this.#wanted.clear();
-    for await (const rows of db.chunks<Record<'day' | 'early' | 'late', bigint>>(sql)) {
-      for (const { day, early, late } of rows) this.#shiftsUs.set(Number(day), early === late ? Number(early) : NaN);
+      SELECT hour::INTEGER AS hour, ${shift('start')} AS early, ${shift(`start + ${HOUR_US - 1}`)} AS late
+      FROM (SELECT hour, (${span * HOURS_PER_SPAN} + hour) * ${HOUR_US} AS start FROM range(${HOURS_PER_SPAN}) AS _(hour))`;
+    for await (const rows of db.chunks<{ hour: number; early: bigint; late: bigint }>(sql)) {
+      for (const { hour, early, late } of rows) shiftsUs[hour] = early === late ? Number(early) : NaN;
     }
-    return true;
-  }
+    return shiftsUs;
+  };
 }

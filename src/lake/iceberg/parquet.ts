@@ -1,24 +1,29 @@
 import { randomUUID } from 'node:crypto';
+import { copyFile } from 'node:fs/promises';
 import type { Database } from '../../duckdb.js';
 import { messageOf } from '../../errors.js';
+import { DAY_MS } from '../../pipeline/duration.js';
 import { identifier, literal } from '../../pipeline/quote.js';
+import type { ColumnSummary } from '../../pipeline/types.js';
 import { join } from '../address.js';
+import { copiedStats, type CopyResult } from './copy-stats.js';
 import { inaccessible } from './disk.js';
 import type { DataFile } from './files.js';
 import { metricsOf, packMetrics, timeBounds, type ColumnStats } from './metrics.js';
-import { partitionFolder, partitioningOf } from './partition.js';
-import { escapeGlob } from './read-parquet.js';
+import { partitionFolder, partitioningOf, partitionOfDay } from './partition.js';
 import { tableFields, type Field } from './schema.js';
 import * as storage from './storage.js';
 import type { Table } from './versions.js';
 
-type Pairs<T> = { key: string; value: T }[];
-
-interface CopyResult {
-  count: bigint;
-  file_size_bytes: bigint;
-  column_statistics: Pairs<Pairs<string>>;
+/** A Parquet file with the table's field ids, no NaN, and only rows of one day by the column that partitions it. */
+export interface ReadyFile {
+  path: string;
+  rows: number;
+  bytes: number;
+  columns: ColumnSummary[];
 }
+
+type Filled = Pick<ReadyFile, 'rows' | 'bytes'> & { columns: ColumnStats[] };
 
 /** For `COPY`. Parquet's version 2 encodings are cheaper to write, but not every engine's Iceberg reader decodes them. */
 export function parquetOptions(fields: readonly Field[]): string {
@@ -26,39 +31,57 @@ export function parquetOptions(fields: readonly Field[]): string {
   return `COMPRESSION zstd, WRITE_BLOOM_FILTER false, FIELD_IDS {${ids}}`;
 }
 
-async function columnStats(db: Database, path: string, field: Field, copied: CopyResult): Promise<ColumnStats> {
-  const pairs = copied.column_statistics.find(({ key }) => key === identifier(field.name))?.value ?? [];
-  const stats = new Map(pairs.map(({ key, value }) => [key, value]));
-  if (field.type !== 'double') return { field, stats };
-  if (stats.get('has_nan') !== 'true') return { field, stats, nanCount: 0 };
-  const [counted] = await db.all<{ nans: bigint }>(`
-    SELECT count(*) FILTER (isnan(${identifier(field.name)})) AS nans
-    FROM read_parquet(${literal(escapeGlob(path))}, hive_partitioning = false)`);
-  return { field, stats, nanCount: Number(counted?.nans) };
-}
-
 /** Writes one synced data file. The query must give exactly the table's columns, and only rows of this partition. */
-export async function writeParquet(
+export function writeParquet(
   db: Database,
   table: Table,
   partition: number | null,
   selectSql: string,
 ): Promise<DataFile> {
   const fields = tableFields(table);
+  return newDataFile(table, partition, async (local) => {
+    const [copied] = await db.all<CopyResult>(
+      `COPY (${selectSql}) TO ${literal(local)} (FORMAT parquet, USE_TMP_FILE false, RETURN_STATS, ${parquetOptions(fields)})`,
+    );
+    if (!copied) throw new Error(`DuckDB returned no statistics for ${local}`);
+    const columns: ColumnStats[] = [];
+    for (const field of fields) columns.push(await copiedStats(db, local, field, copied));
+    return { rows: Number(copied.count), bytes: Number(copied.file_size_bytes), columns };
+  });
+}
+
+/** Makes a synced data file of a copy. A column that it lacks is NULL. */
+export function copyParquet(table: Table, { path, rows, bytes, columns }: ReadyFile): Promise<DataFile> {
+  const summaries = new Map(columns.map((summary) => [summary.name, summary]));
+  const stats = tableFields(table).map((field) => ({
+    field,
+    ...(summaries.get(field.name) ?? { nulls: rows }),
+    nans: field.type === 'double' ? 0 : undefined,
+  }));
+  const by = partitioningOf(table);
+  const partition = by
+    ? partitionOfDay(by.transform, Math.floor(timeBounds(metricsOf(stats, rows), by.source)!.fromMs / DAY_MS))
+    : null;
+  return newDataFile(table, partition, async (local) => {
+    await copyFile(path, local).catch((error: unknown) => {
+      throw inaccessible(local, error);
+    });
+    return { rows, bytes, columns: stats };
+  });
+}
+
+async function newDataFile(
+  table: Table,
+  partition: number | null,
+  fill: (local: string) => Promise<Filled>,
+): Promise<DataFile> {
   const partitioning = partitioningOf(table);
   const key = join('data', partitioning ? partitionFolder(partitioning, partition) : '', `${randomUUID()}.parquet`);
   const path = join(table.dir, key);
   const local = await storage.reserve(path);
   try {
-    const [copied] = await db.all<CopyResult>(
-      `COPY (${selectSql}) TO ${literal(local)} (FORMAT parquet, USE_TMP_FILE false, RETURN_STATS, ${parquetOptions(fields)})`,
-    );
-    if (!copied) throw new Error(`DuckDB returned no statistics for ${path}`);
-
-    const columns: ColumnStats[] = [];
-    for (const field of fields) columns.push(await columnStats(db, local, field, copied));
+    const { rows, bytes, columns } = await fill(local);
     await storage.complete(path, local);
-    const [rows, bytes] = [Number(copied.count), Number(copied.file_size_bytes)];
     const metrics = metricsOf(columns, rows);
     const time = partitioning && timeBounds(metrics, partitioning.source);
     return { path, key, rows, bytes, sequence: 0, partition, ...(time && { time }), metrics: packMetrics(metrics) };

@@ -117,10 +117,13 @@ export function derivedChecks(pipeline: Pipeline): string[] {
   return [...failures, ...longKeys(pipeline, pipeline.derived)];
 }
 
-function longKeys({ views }: Pipeline, among: Column[]): string[] {
-  const keys = new Set(
-    views.flatMap((view) => (view.kind === 'window' ? view.by : view.entity)).map(({ name }) => name),
-  );
+/** The fields that some view groups by. */
+export function keyNames({ views }: Pipeline): Set<string> {
+  return new Set(views.flatMap((view) => (view.kind === 'window' ? view.by : view.entity)).map(({ name }) => name));
+}
+
+function longKeys(pipeline: Pipeline, among: Column[]): string[] {
+  const keys = keyNames(pipeline);
   return among
     .filter(({ name, type }) => type === 'text' && keys.has(name))
     .map(

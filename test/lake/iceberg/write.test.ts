@@ -71,8 +71,7 @@ test('metrics count nulls and NaN, and leave NaN out of the bounds', async () =>
 test('shortened text bounds still enclose the text', () => {
   const unit = fc.constantFrom('a', '\x7f', 'é', '\ud7ff', '\uffff', '🚚', '\u{10ffff}');
   const property = fc.property(fc.string({ unit, minLength: 14, maxLength: 20 }), (text) => {
-    const stats = new Map(Object.entries({ min: text, max: text }));
-    const metrics = metricsOf([{ field: { id: 1, name: 'text', type: 'text' }, stats }], 1);
+    const metrics = metricsOf([{ field: { id: 1, name: 'text', type: 'text' }, bounds: [text, text] }], 1);
     expect(metrics.lower_bounds![0].value.compare(Buffer.from(text))).toBeLessThanOrEqual(0);
     expect(metrics.upper_bounds![0].value.compare(Buffer.from(text))).toBeGreaterThanOrEqual(0);
   });

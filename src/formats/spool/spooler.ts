@@ -1,0 +1,131 @@
+import type { Pipeline } from '../../pipeline/model.js';
+import type { ColumnSummary } from '../../pipeline/types.js';
+import { allRows, rowGroupOf, rowsByDay } from '../scan/row-groups.js';
+import { Scanner } from '../scan/scanner.js';
+import type { ZoneShifts } from '../scan/zone-shifts.js';
+import type { RowGroup } from './pages.js';
+import { messageGroup, type Slice } from './slice.js';
+import { Spool, type Lasting } from './spool.js';
+
+/** On telemetry it packs as tightly as DuckDB's level 3, in less time. */
+const ZSTD_LEVEL = 2;
+/** Each day takes a file, and every statement over the parcel opens them all. */
+const MAX_DAYS = 32;
+
+export interface SpoolerSettings {
+  pipeline: Pipeline;
+  /** Its files' paths start so. */
+  pathStart: string;
+  /** The most messages between two calls of `finish`. */
+  capacityRows: number;
+}
+
+export interface SpoolFile {
+  path: string;
+  rows: number;
+  bytes: number;
+  columns: ColumnSummary[];
+}
+
+/** One spooler's share of a parcel. Its files stay as they are until the spooler has finished another, and is given more. */
+export interface Share {
+  count: number;
+  /** The fields and `PLACE_COLUMNS` of the messages that the scanner took. */
+  scanned: SpoolFile[];
+  /** Whether those files are fit for the lake, each with the events of one day. Then they have no `_arrival`. */
+  isLasting: boolean;
+  /** A spool of the other messages. If a derived field could yet refuse a scanned one, it has those too. */
+  messages?: { path: string; rows: number; layoutNumbers: number[] };
+}
+
+/** Puts slices in spools, on this thread or on another. Calls may overlap, and take effect in their order. */
+export interface Spooling {
+  /** Resolves when the slice's memory is free, with the bytes that the share holds so far beyond its columns. */
+  add(slice: Slice): Promise<number>;
+  /** With the lake's field `ids`, the scanned files are made fit for it, if they can be. */
+  finish(ids?: Lasting['ids']): Promise<Share>;
+}
+
+export class Spooler implements Spooling {
+  readonly #scanner: Scanner;
+  #last: Promise<unknown> = Promise.resolve();
+  #turn = 0;
+  #count = 0;
+  #messages: Spool;
+  #layoutNumbers = new Set<number>();
+
+  constructor(
+    private readonly settings: SpoolerSettings,
+    zoneShifts: ZoneShifts,
+  ) {
+    this.#scanner = new Scanner(settings.pipeline, settings.capacityRows, zoneShifts);
+    this.#messages = new Spool(this.#path('messages'));
+  }
+
+  add(slice: Slice): Promise<number> {
+    return this.#inTurn(async () => {
+      if ((this.#count += slice.messages.count) > this.settings.capacityRows)
+        throw new Error('A spooler is over its capacity.');
+      const missed = await this.#scanner.scan(slice);
+      const kept = this.settings.pipeline.derived.length > 0 ? [...slice.messages.offsets.keys()] : missed;
+      if (kept.length > 0) {
+        await this.#messages.append(messageGroup(slice, kept));
+        this.#layoutNumbers.add(slice.layoutNumber);
+      }
+      return this.#messages.bytes + this.#scanner.kernel.textBytes();
+    });
+  }
+
+  /** The next slices are scanned while the files are compressed and written. */
+  async finish(ids?: Lasting['ids']): Promise<Share> {
+    const write = await this.#inTurn(async () => this.#handOver(ids && (await lastingWith(ids))));
+    return write();
+  }
+
+  /** Starts the next share, and returns the work that is left of this one. */
+  #handOver(lasting: Lasting | undefined): () => Promise<Share> {
+    const scanner = this.#scanner;
+    const [count, messages, layoutNumbers] = [this.#count, this.#messages, [...this.#layoutNumbers]];
+    const days = lasting && rowsByDay(scanner, MAX_DAYS);
+    const parts = days ?? (scanner.rows > 0 ? [allRows(scanner)] : []);
+    const files = parts.map((rows, index) => ({
+      spool: new Spool(this.#path(`scanned-${index}`), days && lasting),
+      group: rowGroupOf(scanner, rows, (name) => !days || name !== '_arrival'),
+    }));
+    scanner.clear();
+    this.#turn = 1 - this.#turn;
+    [this.#count, this.#messages, this.#layoutNumbers] = [0, new Spool(this.#path('messages')), new Set()];
+
+    return async () => {
+      const share: Share = { count, scanned: [], isLasting: days !== undefined };
+      for (const { spool, group } of files.splice(0)) share.scanned.push(await writeWhole(spool, group));
+      if (messages.rows === 0) return share;
+      await messages.finish();
+      return { ...share, messages: { path: messages.path, rows: messages.rows, layoutNumbers } };
+    };
+  }
+
+  #path(name: string): string {
+    return `${this.settings.pathStart}-${this.#turn}-${name}.parquet`;
+  }
+
+  #inTurn<T>(step: () => Promise<T>): Promise<T> {
+    const done = this.#last.then(step);
+    (this.#last = done).catch(() => {});
+    return done;
+  }
+}
+
+async function writeWhole(spool: Spool, group: RowGroup): Promise<SpoolFile> {
+  const columns = await spool.append(group);
+  await spool.finish();
+  return { path: spool.path, rows: spool.rows, bytes: spool.bytes, columns };
+}
+
+/** Nothing on a platform that the compressor has no build for. There DuckDB writes all of the lake's files. */
+async function lastingWith(ids: Lasting['ids']): Promise<Lasting | undefined> {
+  const zstd = await import('@toondepauw/node-zstd').catch(() => undefined);
+  if (!zstd) return undefined;
+  const encoder = new zstd.Encoder(ZSTD_LEVEL);
+  return { ids, compress: (bytes) => encoder.encode(bytes) };
+}
