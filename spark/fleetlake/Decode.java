@@ -44,10 +44,16 @@ record Decode(Job job, Target events, Target rejected, Long closedBeforeMs)
     try (var duck = new Duck(job.timezone())) {
       duck.run(sql.setup());
       duck.set("closed_before_ms", closedBeforeMs);
-      while (records.hasNext()) {
+      for (boolean isCareful = false; records.hasNext(); ) {
         load(duck, records);
         duck.set("now_ms", System.currentTimeMillis());
-        duck.run(sql.stage());
+        try {
+          if (!isCareful) duck.run(sql.quick());
+        } catch (SQLException needsCare) {
+          // The failed statement inserted nothing. If the messages were not the cause, the careful form fails too.
+          isCareful = true;
+        }
+        if (isCareful) duck.run(sql.careful());
         duck.run(sql.faults() + "; CREATE OR REPLACE TABLE messages AS FROM messages LIMIT 0");
       }
       var touched = duck.ranges(sql.touched());

@@ -16,7 +16,7 @@ record Job(String name, String timezone, Store lake, Source source, Decoding dec
       implements Serializable {}
 
   record Decoding(
-      String setup, String stage, String faults, String touched, Write events, Write rejected)
+      String setup, String quick, String careful, String faults, String touched, Write events, Write rejected)
       implements Serializable {}
 
   record Write(String rows, String copyOptions) implements Serializable {}

@@ -20,9 +20,10 @@ interface WritePlan {
 
 export interface DecodePlan {
   setup: string;
-  /** Moves `messages` into `staged`. */
-  stage: string;
-  /** Stages the messages that are too large to read, or null. */
+  /** Each moves `messages` into `staged`. The careful one takes over when the quick one fails. */
+  quick: string;
+  careful: string;
+  /** Stages the messages that neither of those reads. */
   faults: string;
   /** Spans of time that hold all of the staged events. */
   touched: string;
@@ -33,7 +34,7 @@ export interface DecodePlan {
 const NOW_MS = `getvariable('now_ms')`;
 const KEPT_BYTES = 1024;
 
-function stagingSql(pipeline: Pipeline): string {
+function stagingSql(pipeline: Pipeline, assumesWellFormed: boolean): string {
   const layout = topicLayout(pipeline);
   return `INSERT INTO staged ${decodeSql(pipeline, {
     messages: `(SELECT ${literal(pipeline.source.topic)} AS _source, * FROM messages WHERE octet_length(_value) <= ${MAX_MESSAGE_BYTES})`,
@@ -41,6 +42,7 @@ function stagingSql(pipeline: Pipeline): string {
     extraction: (froms) => extractionOf(layout, froms),
     nowMs: NOW_MS,
     closedBeforeMs: `getvariable('closed_before_ms')`,
+    assumesWellFormed,
   })}`;
 }
 
@@ -74,7 +76,8 @@ export function planDecoding({ pipeline, events, rejected }: Lake): DecodePlan {
     setup: `
       CREATE TABLE messages (_partition INTEGER, _offset BIGINT, _time_ms DOUBLE, _value BLOB);
       CREATE TABLE staged (${columnDefinitions([...eventColumns(pipeline), ...VERDICT_COLUMNS])})`,
-    stage: stagingSql(pipeline),
+    quick: stagingSql(pipeline, true),
+    careful: stagingSql(pipeline, false),
     faults: faultsSql(pipeline),
     touched: touchedSql(pipeline),
     events: writePlan(events, eventList, 'FROM staged WHERE _reason IS NULL', 'event_time'),

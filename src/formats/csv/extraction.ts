@@ -25,10 +25,8 @@ export function csvExtraction(froms: string[], layout: CsvLayout): Extraction {
     unframed: (message) =>
       `CASE WHEN ends_with(${message}, chr(10)) OR ends_with(${message}, chr(13))
             THEN rtrim(${message}, chr(10) || chr(13)) ELSE ${message} END`,
-    steps: [
-      [`${cellsSql(layout.delimiter, mark)} AS _cells`],
-      [`CASE WHEN ${isPadded} THEN ${each('_cells', '_cell', trimmed)} ELSE _cells END AS _parts`],
-    ],
+    parse: { sql: cellsSql(layout.delimiter, mark) },
+    steps: [[`CASE WHEN ${isPadded} THEN ${each('_parsed', '_cell', trimmed)} ELSE _parsed END AS _parts`]],
     places: cellIndexes(froms, layout).map((index) => index + 1),
     text: (cell) => `CASE
       WHEN ${cell} = '' OR ${cell} = '""' THEN NULL
@@ -61,9 +59,9 @@ function cellsSql(delimiter: string, mark: string): string {
 /** Cells with no header may be left out at the end, and empty ones added. */
 function cellCountCheck({ columns }: CsvLayout): string {
   const needed = columns.findLastIndex((header) => header !== '') + 1;
-  return `WHEN len(_cells) < ${needed}
-    OR len(_cells) > ${columns.length} AND regexp_matches(array_to_string(_cells[${columns.length + 1}:], ''), '[^\\s"]')
-    THEN 'message: expected ${needed} cells: found ' || len(_cells)`;
+  return `WHEN len(_parsed) < ${needed}
+    OR len(_parsed) > ${columns.length} AND regexp_matches(array_to_string(_parsed[${columns.length + 1}:], ''), '[^\\s"]')
+    THEN 'message: expected ${needed} cells: found ' || len(_parsed)`;
 }
 
 function plainNumberSql(text: string, decimal: CsvLayout['decimal']): string {

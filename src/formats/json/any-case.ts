@@ -1,6 +1,6 @@
 /** Finds keys whatever their case. Of several that match, the first in the message counts. */
-import { literalList } from '../../pipeline/quote.js';
-import { each, integerList } from '../../pipeline/sql/lists.js';
+import { literal } from '../../pipeline/quote.js';
+import { each } from '../../pipeline/sql/lists.js';
 
 /** A key with an escape, and the two letters outside ASCII whose lower case is in it: the kelvin sign and İ. */
 const DISGUISED = [String.raw`\\.[^"]*`, String.raw`[\x{212a}\x{130}][^"]*`];
@@ -29,56 +29,57 @@ export function otherSpellingsPattern(keys: string[]): string {
  */
 export function anyCaseSteps(paths: string[][]): string[][] {
   const steps: string[][] = [];
-  const found: string[] = [];
-  /** Of each path so far, among the values found at the last level. */
-  const places = paths.map(() => 1);
-  /** Of each whole path, among the values found at all levels. */
-  const ends = paths.map(() => 0);
-  let foundAbove = 0;
+  /** The label of each path's value at the level at hand. */
+  let labels = paths.map(([key]) => key);
+  let level = TOP_LEVEL;
+  for (let depth = 1; ; depth++) {
+    const [keys, parents] = [`_labels${depth}`, `_parents${depth}`];
+    const lookUp = (members: string, wanted: (string | undefined)[]): string => {
+      const lowered = wanted.map((label) => (label === undefined ? 'NULL' : literal(label))).join(', ');
+      const list = each(`[${lowered}]::VARCHAR[]`, '_label', 'lower(_label)');
+      return searched(each(list, '_label', `${members}[list_position(${keys}, _label)]`));
+    };
+    const ending = labels.map((label, index) => (paths[index]!.length === depth ? label : undefined));
+    const goingOn = [...new Set(labels.filter((_, index) => paths[index]!.length > depth))];
+    const listed = [
+      `${searched(level.labels)} AS ${keys}`,
+      `${searched(level.members('json_extract_string'))} AS _leaves${depth}`,
+    ];
+    const found = [`${lookUp(`_leaves${depth}`, ending)} AS _found${depth}`];
+    steps.push(listed, found);
+    if (goingOn.length === 0) break;
 
-  for (let depth = 0; depth === 0 || paths.some((path) => path.length > depth); depth++) {
-    const wanted = new Map<string, number>();
-    paths.forEach((path, index) => {
-      if (depth >= path.length) return;
-      const label = `${places[index]}/${path[depth]}`;
-      if (!wanted.has(label)) wanted.set(label, wanted.size + 1);
-      places[index] = wanted.get(label)!;
-      ends[index] = foundAbove + places[index];
-    });
-    foundAbove += wanted.size;
-
-    const [labels, members] = [`_labels${depth}`, `_members${depth}`];
-    const lowered = each(`${literalList([...wanted.keys()])}::VARCHAR[]`, '_label', 'lower(_label)');
-    const level = found.length === 0 ? TOP_LEVEL : levelBelow(found.at(-1)!);
-    found.push(`_found${depth}`);
-    steps.push(
-      [`${searched(level.labels)} AS ${labels}`, `${searched(level.members)} AS ${members}`],
-      [`${searched(each(lowered, '_label', `${members}[list_position(${labels}, _label)]`))} AS ${found.at(-1)}`],
-    );
+    listed.push(`${searched(level.members('json_extract'))} AS _members${depth}`);
+    found.push(`${lookUp(`_members${depth}`, goingOn)} AS ${parents}`);
+    const places = new Map(goingOn.map((label, index) => [label, index + 1]));
+    labels = paths.map((path, index) => `${places.get(labels[index])}/${path[depth]}`);
+    level = levelBelow(parents);
   }
-  const texts = each(integerList(ends), '_place', `json_extract_string(_found[_place], '$')`);
-  return [...steps, [`list_concat(${found.join(', ')}) AS _found`], [`${searched(texts)} AS _any_case`]];
+  const below = Array.from({ length: steps.length / 2 - 1 }, (_, index) => `_found${index + 2}[_at]`);
+  const all = below.length === 0 ? '_found1' : each('_found1', '_top, _at', `coalesce(_top, ${below.join(', ')})`);
+  return [...steps, [`${all} AS _any_case`]];
 }
 
 const searched = (value: string): string => `CASE WHEN _search THEN ${value} END`;
 
-/** The values at one level of a message, each labelled with its parent's place and its key in lower case. */
+/** The values at one level of a message. Each is labelled by its key in lower case, after its parent's place if any. */
 interface Level {
   labels: string;
-  members: string;
+  /** As JSON or as text. */
+  members: (extract: 'json_extract' | 'json_extract_string') => string;
 }
 
 const TOP_LEVEL: Level = {
-  labels: each('json_keys(_text)', '_key', `'1/' || lower(_key)`),
-  members: `json_extract(_text, '$.*')`,
+  labels: each('json_keys(_text)', '_key', 'lower(_key)'),
+  members: (extract) => `${extract}(_text, '$.*')`,
 };
 
 /** The keys of an array are its indexes. */
 function levelBelow(parents: string): Level {
   const keys = `list_concat(json_keys(_parent), range(json_array_length(_parent)::BIGINT)::VARCHAR[])`;
-  const members = `list_concat(json_extract(_parent, '$.*'), json_extract(_parent, '$[*]'))`;
+  const ofAll = (names: string, list: string): string => `flatten(${each(parents, names, list)})`;
   return {
-    labels: `flatten(${each(parents, '_parent, _at', each(keys, '_key', `_at || '/' || lower(_key)`))})`,
-    members: `flatten(${each(parents, '_parent', members)})`,
+    labels: ofAll('_parent, _at', each(keys, '_key', `_at || '/' || lower(_key)`)),
+    members: (extract) => ofAll('_parent', `list_concat(${extract}(_parent, '$.*'), ${extract}(_parent, '$[*]'))`),
   };
 }

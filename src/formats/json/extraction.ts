@@ -1,7 +1,7 @@
-import { literalList } from '../../pipeline/quote.js';
 import type { Extraction } from '../../pipeline/sql/extraction.js';
 import { each, integerList } from '../../pipeline/sql/lists.js';
 import { anyCaseSteps, otherSpellingsPattern } from './any-case.js';
+import { exactSql } from './exact.js';
 
 /**
  * A field is the first of these that has a value: its `from` as one key, as a dotted path, and then each of the two in
@@ -13,9 +13,6 @@ export function keyPaths(from: string): string[][] {
   return from.includes('.') ? [[from], from.split('.')] : [[from]];
 }
 
-const pointer = (path: string[]): string =>
-  path.map((key) => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`).join('');
-
 export function jsonExtraction(froms: string[]): Extraction {
   const dotted = froms.flatMap((from) => keyPaths(from).slice(1));
   const paths = [...froms.map((from) => [from]), ...dotted];
@@ -25,20 +22,21 @@ export function jsonExtraction(froms: string[]): Extraction {
   const byField = (texts: string): string =>
     dotted.length === 0 ? texts : each(dottedPlaces, '_place, _at', `coalesce(${texts}[_at], ${texts}[_place])`);
 
-  const pointers = literalList(paths.length > 0 ? paths.map(pointer) : ['/_']);
+  const exact = exactSql(paths);
   const mayHaveMore = `regexp_matches(_text, '${otherSpellingsPattern(paths.flat())}')`;
   const merged = each(byField('_any_case'), '_other, _at', 'coalesce(_exact[_at], _other)');
   return {
+    parse: { sql: exact.parts, isPossible: 'json_valid(_text)' },
     steps: [
-      [`CASE WHEN json_valid(_text) THEN json_extract_string(_text, ${pointers}) END AS _at_paths`],
+      [`${exact.atPaths} AS _at_paths`],
       [`${byField('_at_paths')} AS _exact`],
-      [`CASE WHEN _at_paths IS NOT NULL AND list_position(_exact, NULL) > 0 THEN ${mayHaveMore} END AS _search`],
+      [`CASE WHEN _parsed IS NOT NULL AND list_position(_exact, NULL) > 0 THEN ${mayHaveMore} END AS _search`],
       ...anyCaseSteps(paths),
       [`CASE WHEN _search THEN ${merged} ELSE _exact END AS _parts`],
     ],
     places: froms.map((_, index) => index + 1),
     checks: [
-      `WHEN _at_paths IS NULL THEN 'message: not valid JSON'`,
+      `WHEN _parsed IS NULL THEN 'message: not valid JSON'`,
       `WHEN NOT starts_with(_text, '{') AND NOT regexp_matches(_text, '^\\s*\\{') THEN 'message: not a JSON object'`,
     ],
   };

@@ -17,6 +17,8 @@ export interface Decoding {
   nowMs: number | string;
   /** Events before this belong to a period that retention has dropped. */
   closedBeforeMs?: number | string;
+  /** Saves checking that each message can be parsed: one that cannot fails the whole statement. */
+  assumesWellFormed?: boolean;
 }
 
 /** What decoding adds to an event's columns. All are NULL for an accepted event. */
@@ -31,15 +33,16 @@ export const VERDICT_COLUMNS: Column[] = [
 const RECORD_TIME = 'CASE WHEN _time_ms BETWEEN 0 AND 1e15 THEN make_timestamptz(_time_ms::BIGINT * 1000) END';
 const UNMARKED = 'CASE WHEN starts_with(_decoded, chr(65279)) THEN substr(_decoded, 2) ELSE _decoded END';
 
-/** One row for each message: the event's columns, then `VERDICT_COLUMNS`. No message makes it fail. */
+/** One row for each message: the event's columns, then `VERDICT_COLUMNS`. */
 export function decodeSql(pipeline: Pipeline, decoding: Decoding): string {
-  const { layout } = decoding;
+  const { layout, assumesWellFormed } = decoding;
   const format = decoding.extraction(pipeline.fields.flatMap(({ from }) => from ?? []));
   const fields = fieldSteps(pipeline.fields, format, {
     ...format,
     timezone: pipeline.timezone,
     dateOrder: layout.dateOrder,
   });
+  const { sql: parse, isPossible } = format.parse;
   const reasons = [
     `WHEN _text IS NULL THEN 'message: not UTF-8'`,
     `WHEN _text = '' THEN 'message: empty'`,
@@ -52,6 +55,7 @@ export function decodeSql(pipeline: Pipeline, decoding: Decoding): string {
   const steps: string[][] = [
     ['try(decode(_value)) AS _decoded', `${RECORD_TIME} AS _record_time`],
     [`${format.unframed?.(UNMARKED) ?? UNMARKED} AS _text`],
+    [`${isPossible && !assumesWellFormed ? `CASE WHEN ${isPossible} THEN ${parse} END` : parse} AS _parsed`],
     ...format.steps,
     ...fields.steps,
     ...derivedSteps(pipeline),

@@ -8,7 +8,9 @@ export interface Problem {
 export interface Extraction {
   /** The message without what only frames it, such as a line ending. */
   unframed?: (message: string) => string;
-  /** Steps of `chainSql` from the message's `_text` to the list of texts `_parts`. Their columns start with `_`. */
+  /** From the message's `_text` to `_parsed`, which is NULL where that is not possible and `sql` would fail. */
+  parse: { sql: string; isPossible?: string };
+  /** Steps of `chainSql` from there to the list of texts `_parts`. Their columns start with `_`. */
   steps: string[][];
   /** For each `from`, its place in `_parts`, counted from 1. With 0 it has none. */
   places: number[];
