@@ -3,7 +3,7 @@ import process from 'node:process';
 import asc from 'assemblyscript/asc';
 import { Transform } from 'assemblyscript/transform';
 
-const MODULES = ['scan'];
+const MODULES = ['scan', 'lines'];
 /** In Binaryen's count of expressions. */
 const MAX_INLINED_SIZE = 160;
 

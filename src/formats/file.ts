@@ -26,7 +26,7 @@ export interface Input {
   /** How far the newest pass has come, from 0 to 1. */
   fraction(): number;
   /** Whether a writer added to the file after we opened it. */
-  hasGrown(): Promise<boolean>;
+  hasGrown(): boolean;
   close(): Promise<void>;
 }
 
@@ -87,5 +87,5 @@ export async function firstBytes(chunks: AsyncIterable<Buffer>, limitBytes: numb
     length += chunk.length;
     if (length >= limitBytes) break;
   }
-  return Buffer.concat(parts);
+  return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
 }

@@ -36,7 +36,7 @@ export class MessageBuffer {
 
   add(partition: number, offset: number, timeMs: number, value: Uint8Array | string): void {
     const isText = typeof value === 'string';
-    this.#reserve(LENGTH_BYTES + (isText ? value.length * 3 : value.length));
+    this.#reserve(LENGTH_BYTES + (isText ? value.length * 3 : value.length), 1);
     const start = this.byteLength + LENGTH_BYTES;
     let length = value.length;
     if (isText) length = this.#values.write(value, start);
@@ -48,6 +48,18 @@ export class MessageBuffer {
     this.#starts[this.count] = this.byteLength;
     this.count += 1;
     this.byteLength = start + length;
+  }
+
+  addAll({ count, partitions, offsets, timesMs, values, starts }: Messages): void {
+    this.#reserve(values.length, count);
+    const [first, base, ownStarts] = [this.count, this.byteLength, this.#starts];
+    this.#values.set(values, base);
+    this.#partitions.set(partitions, first);
+    this.#offsets.set(offsets, first);
+    this.#timesMs.set(timesMs, first);
+    for (let index = 0; index < count; index++) ownStarts[first + index] = base + starts[index]!;
+    this.count += count;
+    this.byteLength += values.length;
   }
 
   /** Hands over what was added and starts afresh. The result shares this buffer's memory until the next `add`. */
@@ -65,13 +77,13 @@ export class MessageBuffer {
     };
   }
 
-  #reserve(bytes: number): void {
+  #reserve(bytes: number, count: number): void {
     if (this.byteLength + bytes > this.#values.length) {
       const values = Buffer.allocUnsafeSlow(Math.ceil((this.byteLength + bytes) * 1.5));
       this.#values.copy(values, 0, 0, this.byteLength);
       this.#values = values;
     }
-    if (this.count === this.#starts.length) {
+    while (this.count + count > this.#starts.length) {
       this.#partitions = doubled(this.#partitions, Int32Array);
       this.#offsets = doubled(this.#offsets, Float64Array);
       this.#timesMs = doubled(this.#timesMs, Float64Array);

@@ -85,11 +85,20 @@ function rowsOf(lines: string[], skip: number, delimiter: string): Row[] {
 /** Rows that hold the pipeline's column names. */
 function namedHeaders(reading: Reading, { wanted = [], columns }: TableHints): Candidate[] {
   const keys = new Set(wanted.map(headerKey));
+  // Most cells start with a digit, which `headerKey` keeps.
+  const hasNumberedKey = [...keys].some((key) => /^\d/.test(key));
+  const mayBeKey = (cell: string): boolean => hasNumberedKey || !/^\d/.test(cell);
   return reading.rows.flatMap((row) => {
     // Some loggers write the header as a comment.
     const [first = '', ...rest] = row.cells;
-    const cells = keys.has(headerKey(first)) ? row.cells : [first.replace(/^#\s*/, ''), ...rest];
-    const matches = new Set(cells.map(headerKey).filter((key) => keys.has(key))).size;
+    const cells =
+      !first.startsWith('#') || keys.has(headerKey(first)) ? row.cells : [first.replace(/^#\s*/, ''), ...rest];
+    const matches = new Set(
+      cells
+        .filter(mayBeKey)
+        .map(headerKey)
+        .filter((key) => keys.has(key)),
+    ).size;
     // With no header, a row such as `speed,12` can hold a column's name as a value.
     if (matches === 0 || (columns && cells.some(isFigure) && matches < keys.size)) return [];
     const header = { ...row, cells };

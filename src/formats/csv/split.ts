@@ -11,7 +11,8 @@ const MAX_QUOTED_BYTES = 256 * 1024;
 export function csvSplitter(name: string, table: Table): Splitter {
   const delimiter = Buffer.from(table.delimiter);
   const preamble = new Set(table.preamble);
-  const preambleLengths = new Set(table.preamble.map((line) => Buffer.byteLength(line)));
+  const except = table.preamble.map((line) => Buffer.from(line));
+  const preambleLengths = new Set(except.map(({ length }) => length));
 
   function isFiller(data: Buffer, line: number, start: number, end: number): boolean {
     const mayBeWords = !hasFigure(data, start, end);
@@ -24,7 +25,7 @@ export function csvSplitter(name: string, table: Table): Splitter {
     return cells.every((cell) => /^[^!-\uffff]*$|^```\w*$/.test(cell)) || repeatsHeader(name, line, cells, table);
   }
 
-  return lineSplitter((lines, emit) => {
+  return lineSplitter({ shape: 'rows', delimiter, except }, table.firstLine, (lines, emit) => {
     const { data } = lines;
     const nextQuote = finder(data, QUOTE);
     return (line, start, firstEnd) => {

@@ -1,9 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import { headerKey } from '../../pipeline/types.js';
 import type { FileHints, Input, Records, Survey } from '../file.js';
-import { messageAt, type Messages } from '../messages.js';
-import { dateSign, numberSign, type Evidence } from '../text/spelling.js';
-import { dateFinder, dateKeysOf, keysOf, note, verdictOf } from '../text/survey.js';
-import { fits, looseCellsOf, type Table } from './cells.js';
+import type { Evidence } from '../text/spelling.js';
+import { dateFinder, dateKeysOf, keysOf, verdictOf } from '../text/survey.js';
+import type { Table } from './cells.js';
+import { DATE, noteRows, NUMBER } from './signs.js';
 
 const COMMA_NUMBER = /,\d/;
 const QUOTED_COMMA_NUMBER = /"[^",]{0,24},\d[\d.,eE+-]*\s*"/;
@@ -15,26 +16,17 @@ export async function surveyCsv(
 ): Promise<Survey> {
   const { columns, delimiter } = table;
   const dates = dateKeysOf(hints);
-  const among = (keys?: string[]): boolean[] =>
-    columns.map((column) => keys?.some((key) => headerKey(key) === headerKey(column)) ?? true);
   const [isDate, isNumber] = [among(dates), among(keysOf(hints, ['double', 'integer']))];
-  const evidence: Evidence = {};
+  const roles = Uint8Array.from(
+    columns.map(headerKey).map((key) => (isDate(key) ? DATE : 0) | (isNumber(key) ? NUMBER : 0)),
+  );
+  let evidence: Evidence = {};
+  const observe: Survey['observe'] = (messages) => noteRows(evidence, messages, { delimiter, roles });
+  const verdictBy = (found: Evidence): ReturnType<Survey['verdict']> =>
+    verdictOf(input.name, found, hints.source, (decimal) => ({ format: 'csv', columns, delimiter, decimal }));
 
-  function observe(messages: Messages): void {
-    for (let index = 0; index < messages.count; index++) {
-      const cells = looseCellsOf(messageAt(messages, index).toString(), delimiter);
-      if (!fits(cells, columns.length)) continue;
-      const place = `line ${messages.offsets[index]}`;
-      cells.forEach((cell, at) => {
-        if (isDate[at]) note(evidence, dateSign(cell), place, cell);
-        if (isNumber[at]) note(evidence, numberSign(cell), place, cell);
-        else if (delimiter !== ',' && /^-?\d+,(\d\d?|\d{4,})$/.test(cell))
-          note(evidence, 'commaElsewhere', place, cell);
-      });
-    }
-  }
-
-  async function needsCloserLook(): Promise<boolean> {
+  /** Without a date or a number with a comma, a stray value such as 1.234.567 must not change how the rest is read. */
+  async function hasOwnSpelling(): Promise<boolean> {
     const hasDate = dateFinder();
     const [needed, pattern] = delimiter === ',' ? ['"', QUOTED_COMMA_NUMBER] : [',', COMMA_NUMBER];
     for await (const { messages } of pieces('arrived')) {
@@ -46,11 +38,13 @@ export async function surveyCsv(
     return false;
   }
 
-  if (!input.isWhole() || (await needsCloserLook()))
-    for await (const { messages } of pieces('arrived')) observe(messages);
-  return {
-    observe,
-    verdict: () =>
-      verdictOf(input.name, evidence, hints.source, (decimal) => ({ format: 'csv', columns, delimiter, decimal })),
-  };
+  for await (const { messages } of pieces('arrived')) observe(messages);
+  const matters = !isDeepStrictEqual(verdictBy(evidence), verdictBy({}));
+  if (matters && input.isWhole() && !(await hasOwnSpelling())) evidence = {};
+  return { observe, verdict: () => verdictBy(evidence) };
+}
+
+function among(keys: string[] | undefined): (key: string) => boolean {
+  const wanted = keys && new Set(keys.map(headerKey));
+  return (key) => wanted?.has(key) ?? true;
 }

@@ -8,7 +8,7 @@ const [COMMA, COLON, BACKSLASH, SLASH, HASH, BACKTICK] = [0x2c, 0x3a, 0x5c, 0x2f
 
 /** One value a line. Nothing inside a line is looked at, so a damaged line cannot harm the next. */
 export function jsonLinesSplitter(): Splitter {
-  return lineSplitter(({ data }, emit) => (line, from, to) => {
+  return lineSplitter({ shape: 'objects' }, 1, ({ data }, emit) => (line, from, to) => {
     let start = from;
     let end = to;
     while (start < end && (data[start] ?? 0) <= SPACE) start++;

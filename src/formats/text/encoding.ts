@@ -1,6 +1,7 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { FleetlakeError } from '../../errors.js';
 import { guessCodePage, iconv } from './code-page.js';
+import { FREE_AT, sharedKernel } from './kernel.js';
 import type { Input } from '../file.js';
 import { excerpt } from '../problems.js';
 
@@ -29,6 +30,7 @@ export function markedEncoding(head: Buffer): string | undefined {
   const start = head.toString('hex', 0, 4);
   const marked = Object.entries(MARKS).find(([, mark]) => start.startsWith(mark));
   if (marked) return marked[0];
+  if (!head.includes(0)) return undefined;
   const pairs = Math.min(head.length >> 1, 2048);
   let little = 0;
   let big = 0;
@@ -56,14 +58,17 @@ export async function detectEncoding(input: Input, chunks: AsyncIterable<Buffer>
   for await (const chunk of chunks) {
     if (carry.length === 0 && isAscii(chunk)) continue;
     if (bad === 0 && good > PROOF_CHARACTERS) continue;
-    const bytes = Buffer.concat([carry, chunk]);
+    const bytes = carry.length === 0 ? chunk : Buffer.concat([carry, chunk]);
     const whole = bytes.subarray(0, wholeCharacters(bytes));
-    carry = bytes.subarray(whole.length);
-    const valid = isUtf8(whole);
+    carry = Buffer.from(bytes.subarray(whole.length));
+    if (isUtf8(whole)) {
+      good += sharedKernel().routines.countWide(FREE_AT, sharedKernel().place(whole));
+      continue;
+    }
     const text = whole.toString();
     for (let at = 0; at < text.length; at++) {
       const code = text.charCodeAt(at);
-      if (code === 0xfffd && !valid) bad++;
+      if (code === 0xfffd) bad++;
       else if (code > 0x7f) good++;
     }
   }
@@ -91,11 +96,11 @@ export async function detectEncoding(input: Input, chunks: AsyncIterable<Buffer>
 }
 
 /** Transcodes `chunks`. Bytes that a code page does not have come out as invalid UTF-8, so their record is rejected. */
-export async function* asUtf8(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<Buffer> {
-  if (encoding === UTF8) {
-    yield* chunks;
-    return;
-  }
+export function asUtf8(chunks: AsyncIterable<Buffer>, encoding: string): AsyncIterable<Buffer> {
+  return encoding === UTF8 ? chunks : transcoded(chunks, encoding);
+}
+
+async function* transcoded(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<Buffer> {
   const decoder = iconv().getDecoder(encoding);
   const encode = (text: string): Buffer => {
     const bytes = Buffer.from(text);

@@ -1,5 +1,5 @@
 import { MAX_MESSAGE_BYTES } from '../batch.js';
-import type { Emit, Splitter } from '../pieces.js';
+import type { Emit, PlainLines, Splitter } from '../pieces.js';
 
 export const LF = 0x0a;
 export const CR = 0x0d;
@@ -37,12 +37,16 @@ export interface Lines {
  */
 export type TakeRecord = (line: number, start: number, end: number) => number | undefined;
 
-/** Splits a format whose records start and end with lines. */
-export function lineSplitter(reader: (lines: Lines, emit: Emit) => TakeRecord): Splitter {
+/** Splits a format whose records start and end with lines. From `firstLine` on, `plain` lines need not reach `reader`. */
+export function lineSplitter(
+  plain: PlainLines,
+  firstLine: number,
+  reader: (lines: Lines, emit: Emit) => TakeRecord,
+): Splitter {
   let line = 1;
   let afterCr = false;
   let inHugeLine = false;
-  return (data, final, emit) => {
+  return (data, final, emit, emitRun) => {
     const nextLf = finder(data, LF);
     const nextCr = finder(data, CR);
     const endOf = (from: number): number => Math.min(nextLf(from), nextCr(from));
@@ -50,6 +54,12 @@ export function lineSplitter(reader: (lines: Lines, emit: Emit) => TakeRecord): 
     const take = reader({ data, final, endOf, after }, emit);
     let start = afterCr && data[0] === LF ? 1 : 0;
     while (start < data.length) {
+      if (emitRun && line >= firstLine && !inHugeLine) {
+        const run = emitRun(plain, line, start);
+        line += run.lines;
+        start = run.next;
+        if (start === data.length) break;
+      }
       let end = endOf(start);
       if (end === data.length && !final) {
         if (!inHugeLine && end - start <= MAX_MESSAGE_BYTES) break;

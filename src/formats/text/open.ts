@@ -1,8 +1,9 @@
 import { firstBytes, type Input, type TextFile } from '../file.js';
-import { splitIntoPieces, type Splitter } from '../pieces.js';
+import type { Splitter } from '../pieces.js';
 import { asUtf8, detectEncoding, type Encoding } from './encoding.js';
+import { splitIntoPieces } from './split.js';
+import { hasSlashInNumber } from './survey.js';
 
-const [SLASH, ZERO, BACKSLASH] = [0x2f, 0x30, 0x5c];
 const HEAD_BYTES = 256 * 1024;
 const HEAD_LINES = 200;
 /** A pipe that has made no sense after so many lines is not waited for. */
@@ -36,18 +37,9 @@ export async function openTextFile(
     pieces(pass, split) {
       // Where a pipe has paused is not its end, so the record that it is in does not count yet.
       const isPaused = pass === 'arrived' && !input.isWhole();
-      const splitArrived: Splitter = (data, final, emit) => split(data, final && !isPaused, emit);
+      const splitArrived: Splitter = (data, final, emit, emitRun) => split(data, final && !isPaused, emit, emitRun);
       return splitIntoPieces(asUtf8(input.read(pass), encoding.name), splitArrived, () => input.fraction());
     },
   };
   return { text, encoding };
-}
-
-/** Between digits, with or without JSON's backslash. What lies beyond the chunk may be either. */
-function hasSlashInNumber(chunk: Buffer): boolean {
-  const mayBeDigit = (byte = ZERO): boolean => byte >= ZERO && byte <= ZERO + 9;
-  for (let at = chunk.indexOf(SLASH); at >= 0; at = chunk.indexOf(SLASH, at + 1)) {
-    if (mayBeDigit(chunk[at + 1]) && mayBeDigit(chunk[chunk[at - 1] === BACKSLASH ? at - 2 : at - 1])) return true;
-  }
-  return false;
 }

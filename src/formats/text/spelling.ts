@@ -1,27 +1,27 @@
 import type { DateOrder, Layout } from '../../pipeline/types.js';
 import { excerpt } from '../problems.js';
 
-/** What one value shows about how its file writes dates and numbers. */
-export type Sign =
-  | DateOrder
-  /** 03/04/2024 */
-  | 'eitherOrder'
-  /** 03/03/2024 */
-  | 'sameDayAndMonth'
-  /** 12.5 */
-  | 'decimalPoint'
-  /** 12,5 */
-  | 'decimalComma'
-  /** 1,234.5 and 1,234,567 */
-  | 'groupingComma'
-  /** 1.234,5 and 1.234.567 */
-  | 'groupingPoint'
-  /** 1.234 */
-  | 'eitherPoint'
-  /** 1,234 */
-  | 'eitherComma'
-  /** 12,5 in a column that no field reads. */
-  | 'commaElsewhere';
+/** What one value can show about how its file writes dates and numbers. `wasm/text/signs.ts` has the same order. */
+export const SIGNS = [
+  'dmy', // 14/03/2024
+  'mdy', // 03/14/2024
+  'eitherOrder', // 03/04/2024
+  'sameDayAndMonth', // 03/03/2024
+  'decimalPoint', // 12.5
+  'decimalComma', // 12,5
+  'groupingComma', // 1,234.5 and 1,234,567
+  'groupingPoint', // 1.234,5 and 1.234.567
+  'eitherPoint', // 1.234
+  'eitherComma', // 1,234
+  'commaElsewhere', // 12,5 in a column that no field reads
+] as const;
+
+export type Sign = (typeof SIGNS)[number];
+
+/** Some signs as the kernel takes them. */
+export function signBits(isAmong: (sign: Sign) => boolean): number {
+  return SIGNS.reduce((bits, sign, bit) => (isAmong(sign) ? bits | (1 << bit) : bits), 0);
+}
 
 /** How often each sign was seen, and where first. */
 export type Evidence = Partial<Record<Sign, Sighting>>;

@@ -2,6 +2,7 @@ import type { SourceSettings } from '../../pipeline/model.js';
 import type { FieldType, Layout } from '../../pipeline/types.js';
 import type { FileHints, Survey } from '../file.js';
 import type { Messages } from '../messages.js';
+import { FREE_AT, sharedKernel } from './kernel.js';
 import { dateOrderOf, decimalOf, type Decimal, type Evidence, type Sign } from './spelling.js';
 
 /** What the surveys of all formats share. */
@@ -10,6 +11,7 @@ import { dateOrderOf, decimalOf, type Decimal, type Evidence, type Sign } from '
 export const DATE = /(?<![\d/.-])\d\d?(?:\\?\/\d\d?\\?\/\d\d|-\d\d?-\d\d|\.\d\d?\.\d\d(?!\d?\.))/;
 const SLASH_DATE = /\/(?<=(?<!\d)\d\d?\\?\/)\d\d?\\?\/\d\d/;
 
+const SLASH = 0x2f;
 const START_RECORDS = 1000;
 
 /** A test of a file's pieces, in order, for a date that does not start with its year. */
@@ -18,8 +20,12 @@ export function dateFinder(): (messages: Messages) => boolean {
   return ({ values, offsets }) => {
     // Times and numbers are full of dashes and dots, so dates with those are looked for only if the file starts with them.
     startsWithDates ||= (offsets[0] ?? 0) <= START_RECORDS && DATE.test(values.toString('latin1'));
-    return startsWithDates || (values.includes('/') && SLASH_DATE.test(values.toString('latin1')));
+    return startsWithDates || (hasSlashInNumber(values) && SLASH_DATE.test(values.toString('latin1')));
   };
+}
+
+export function hasSlashInNumber(bytes: Buffer): boolean {
+  return bytes.includes(SLASH) && sharedKernel().routines.hasSlashInNumber(FREE_AT, sharedKernel().place(bytes)) !== 0;
 }
 
 /** What the fields of these types read, less those with a `format` of their own. Undefined stands for every key. */

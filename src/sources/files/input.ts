@@ -1,5 +1,4 @@
-import { readSync } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { constants, createGunzip } from 'node:zlib';
@@ -11,10 +10,10 @@ import { failToRead } from './paths.js';
 export const CHUNK_BYTES = 256 * 1024;
 
 /** Every pass reads one open file up to the size that it had at first, so passes agree even while it grows. */
-export async function openFile(path: string, signal: AbortSignal): Promise<Input> {
-  const handle = await open(path).catch((error) => failToRead(path, error));
-  const { size } = await handle.stat();
+export function openFile(path: string, signal: AbortSignal): Input {
+  const { fd, size } = openDescriptor(path);
   let readBytes = 0;
+  let isClosed = false;
   /** Kept, because most passes stop within it, and for a small file it is everything. */
   let first: Buffer | undefined;
 
@@ -23,7 +22,9 @@ export async function openFile(path: string, signal: AbortSignal): Promise<Input
     await setImmediate();
     signal.throwIfAborted();
     try {
-      const bytesRead = readSync(handle.fd, memory, 0, Math.min(memory.length, size - position), position);
+      // Gunzip reads ahead, and by now the descriptor may be another file's.
+      if (isClosed) throw new Error('it is closed.');
+      const bytesRead = readSync(fd, memory, 0, Math.min(memory.length, size - position), position);
       if (bytesRead === 0) throw new Error('it was cut short while it was being read. Load it again.');
       return memory.subarray(0, bytesRead);
     } catch (error) {
@@ -50,9 +51,21 @@ export async function openFile(path: string, signal: AbortSignal): Promise<Input
     isWhole: () => true,
     gather: () => Promise.resolve(),
     fraction: () => readBytes / Math.max(size, 1),
-    hasGrown: async () => (await handle.stat()).size > size,
-    close: () => handle.close(),
+    hasGrown: () => fstatSync(fd).size > size,
+    close() {
+      isClosed = true;
+      return Promise.resolve(closeSync(fd));
+    },
   };
+}
+
+function openDescriptor(path: string): { fd: number; size: number } {
+  try {
+    const fd = openSync(path, 'r');
+    return { fd, size: fstatSync(fd).size };
+  } catch (error) {
+    failToRead(path, error);
+  }
 }
 
 export function isGzip(head: Buffer): boolean {

@@ -100,7 +100,7 @@ async function* batchesOf(
       layout = settledLayout(survey);
     }
     if (piece.unfinished) {
-      if (await input.hasGrown()) {
+      if (input.hasGrown()) {
         log.info({ file: input.name }, `${input.name} is being written, so its last line is left for the next load.`);
         continue;
       }

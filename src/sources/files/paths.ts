@@ -1,5 +1,5 @@
-import { constants, existsSync } from 'node:fs';
-import { access, readdir, realpath, stat } from 'node:fs/promises';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
+import { readdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
 import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
 import type { Log } from '../../log.js';
@@ -29,8 +29,8 @@ export async function listInputs(paths: string[], log: Log): Promise<InputPath[]
   const visited = new Set<string>();
 
   async function visit(path: string, found: boolean): Promise<void> {
-    const stats = await stat(path);
-    await access(path, constants.R_OK);
+    const stats = statSync(path);
+    accessSync(path, constants.R_OK);
     if (stats.isFile()) inputs.push({ path, found, sizeBytes: stats.size });
     else if (stats.isDirectory()) await visitFolder(path);
     else if (found) log.warn({ file: path }, `Skipped ${path}: it is not a regular file.`);

@@ -76,7 +76,7 @@ export async function openPipe(name: string, signal: AbortSignal): Promise<Input
       whole = ended;
     },
     fraction: () => 0,
-    hasGrown: () => Promise.resolve(false),
+    hasGrown: () => false,
     async close() {
       stream.destroy();
       await spool.close();

@@ -52,6 +52,7 @@ export async function recognise(file: RecordFile, name: string, ledger: Ledger):
     if (first === undefined) {
       first = shortDigest(digestOf(withRecord(hash.copy(), messageAt(messages, 0))));
       known = ledger.stops(first);
+      if (!known && ledger.cutFirstRecords.size === 0) return { kind: 'load', start, first, sharesFirstRecord: false };
       stops = [...new Set([1, ...(known?.keys() ?? [])])].sort((a, b) => b - a);
     }
     let hashed = 0;

@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { withDatabase } from '../../../src/duckdb.js';
+import { FILE_BATCH_BYTES } from '../../../src/sources/files/collector.js';
 import { sniffFile } from '../../../src/sources/files/sniff.js';
 import { hasShared, shared, tempDir } from '../../support/files.js';
 import { csv, csvRows, load, open, read, textsOf, write } from './support.js';
@@ -31,7 +32,10 @@ describe('JSON', () => {
   });
 
   it('streams an array that is larger than a batch', async () => {
-    const rows = Array.from({ length: 20_000 }, (_, index) => `{"id":${index},"pad":"${'x'.repeat(1000)}"}`);
+    const rows = Array.from(
+      { length: (1.2 * FILE_BATCH_BYTES) / 1024 },
+      (_, index) => `{"id":${index},"pad":"${'x'.repeat(1000)}"}`,
+    );
     const loaded = await read(`[${rows.join()}]`);
     expect(loaded.rows.join('\n') === rows.join('\n')).toBe(true);
     expect(loaded.batches.map(({ fraction }) => fraction)).toEqual([expect.closeTo(0.85, 1), 1]);

@@ -2,11 +2,15 @@ import { appendFileSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { FILE_BATCH_BYTES } from '../../../src/sources/files/collector.js';
 import { tempDir } from '../../support/files.js';
 import { csv, csvRows, load, open, read, textsOf, write } from './support.js';
 
 const ROWS = csvRows(5);
-const LARGE = Array.from({ length: 40_000 }, (_, index) => `{"id":${index},"pad":"${'x'.repeat(1000)}"}`);
+const LARGE = Array.from(
+  { length: (2.5 * FILE_BATCH_BYTES) / 1024 },
+  (_, index) => `{"id":${index},"pad":"${'x'.repeat(1000)}"}`,
+);
 
 it('adds nothing for a file that is given twice, copied, gzipped or saved on Windows', async () => {
   const positions = {};
