@@ -29,6 +29,7 @@ export interface Race {
 interface Peer {
   main: string;
   jars: string[];
+  /** Unless the environment names another, the smallest that costs it under 10%. The scenario `heaps` finds it. */
   heap: string;
 }
 
@@ -40,7 +41,7 @@ const SPARK: Peer = {
     'org.apache.iceberg:iceberg-spark-runtime-4.1_2.13:1.12.0',
     'org.apache.cassandra:java-driver-core:4.19.4',
   ],
-  heap: process.env.BENCH_SPARK_HEAP ?? '2g',
+  heap: process.env.BENCH_SPARK_HEAP ?? '768m',
 };
 
 const FLINK_MODULES = ['clients', 'table-api-java-bridge', 'table-planner-loader', 'table-runtime', 'json'];
@@ -54,7 +55,7 @@ const FLINK: Peer = {
     'org.apache.hadoop:hadoop-client-api:3.4.2',
     'org.apache.hadoop:hadoop-client-runtime:3.4.2',
   ],
-  heap: process.env.BENCH_FLINK_HEAP ?? '2g',
+  heap: process.env.BENCH_FLINK_HEAP ?? '1536m',
 };
 
 /** What the launch scripts of both open on Java 17. */
