@@ -11,7 +11,8 @@ import { figuresOf, finding, ratios, runOurs, table, takeTurns, type Contender, 
 import { USUAL_MIB, withServers, type Scenario, type Settings } from './scenario.js';
 
 const [ALONE, OURS, RELEASE] = ['DuckDB alone', 'fleetlake', 'The release'];
-const EVENTS = 10_000_000;
+/** As many as three runs of every contender drain in about twelve minutes on two cores. */
+const EVENTS = 6_000_000;
 
 /** Drains a backlog into Cassandra and the lake, in turn with DuckDB alone, Spark and Flink. */
 export const backlog: Scenario = async (settings) => compare(await trafficPipeline(), { events: EVENTS, ...settings });
