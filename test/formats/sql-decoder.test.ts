@@ -1,6 +1,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { decodeSample } from '../../src/formats/decode-sample.js';
 import { KeySample } from '../../src/formats/key-sample.js';
+import { SqlDecoder } from '../../src/formats/sql-decoder.js';
 import { columnList } from '../../src/pipeline/columns.js';
 import { derivedSteps } from '../../src/pipeline/sql/decode.js';
 import type { Layout } from '../../src/pipeline/types.js';
@@ -92,6 +93,32 @@ describe('500 fields', () => {
       'message: expected 501 cells: found 2',
     ]);
   });
+});
+
+test('each call adds its own messages once, whether or not it shares a plan', async () => {
+  const pipeline = await define({ fields: { n: 'integer' } });
+  const workspace = await openWorkspace('UTC');
+  onTestFinished(() => workspace.close());
+  const { db } = workspace;
+  const table = await decodeSample(workspace, pipeline, batchOf([]));
+  const decoder = new SqlDecoder(db, pipeline);
+  let sent = 0;
+  const send = (count: number, closedBeforeMs?: number) => {
+    const messages = `(
+      SELECT 's' AS _source, 0 AS _partition, n AS _offset, NULL::DOUBLE AS _time_ms,
+        encode(json_object('t', ${NOON}, 'n', n)) AS _value
+      FROM range(${sent}, ${(sent += count)}) AS numbers(n))`;
+    return decoder.insertInto(table, { messages, layout: JSON_LAYOUT, closedBeforeMs });
+  };
+  for (const count of [1, 2, 0, 256, 257, 3000, 200, 200, 200, 1]) await send(count);
+  const accepted = sent;
+  for (const count of [1, 2, 3]) await send(count, NOON + 1);
+
+  const rows = await db.all(`SELECT n::INTEGER AS n, _reason IS NULL AS isAccepted FROM ${table}`);
+  expect(rows).toEqual(Array.from({ length: sent }, (_, n) => ({ n, isAccepted: n < accepted })));
+  expect(await db.all(`SELECT count(*) AS kept FROM duckdb_tables() WHERE table_name = 'input'`)).toEqual([
+    { kept: 1n },
+  ]);
 });
 
 test('derived fields share a step unless one needs another', async () => {
