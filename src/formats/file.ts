@@ -1,5 +1,6 @@
 import type { Field, SourceSettings } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
+import type { Batch } from './batch.js';
 import type { Messages } from './messages.js';
 import type { Piece, Splitter } from './pieces.js';
 
@@ -34,6 +35,7 @@ export interface Input {
 export interface FileHints {
   source: Partial<SourceSettings>;
   fields?: Field[];
+  timezone?: string;
 }
 
 /** A file whose encoding is settled. */
@@ -63,9 +65,20 @@ export interface Records {
   lacksHeader?: boolean;
   /** Of a record that the file ends in, with no line ending. By default it is `whole`. */
   judgeEnd?: (record: Buffer) => Ending;
+  /** Where DuckDB can read the pipeline's fields from the file itself. That needs the file open. */
+  byColumn?: ByColumn;
   warnings?: string[];
   close?: () => Promise<void>;
 }
+
+export interface ByColumn {
+  /** How many records make a batch. */
+  batchRows: number;
+  /** Of the records whose offsets are in `ranges`. */
+  relations(ranges: OffsetRange[], layout: Layout): Pick<NonNullable<Batch['columns']>, 'scannedSql' | 'messagesSql'>;
+}
+
+export type OffsetRange = [first: number, last: number];
 
 /** The decoder rejects a record that is `cut`. One that `looks whole` passes it, though a writer could add to it. */
 export type Ending = 'cut' | 'looks whole' | 'whole';

@@ -73,6 +73,7 @@ async function* batchesOf(
   let cutBytes: number | undefined;
   let fraction = 0;
   let dueMs = Infinity;
+  collector.byColumn = file.byColumn;
 
   function step(backlog: boolean): Step {
     const mark: Mark = [records, digestOf(hash), name];
@@ -81,7 +82,7 @@ async function* batchesOf(
     ledger.set(key, entry);
     dueMs = Infinity;
     return {
-      batch: { source: input.name, layout, ...collector.take(), positions: { [key]: entry }, backlog },
+      batch: { source: input.name, layout, ...collector.take(layout), positions: { [key]: entry }, backlog },
       fraction,
     };
   }

@@ -9,7 +9,7 @@ import { Ledger } from './ledger.js';
 import { loadFile, type LoadContext, type Step } from './load.js';
 import { listInputs, type InputPath } from './paths.js';
 import { NotData } from '../../formats/problems.js';
-import { openRecords } from './records.js';
+import { openRecords, type RecordFile } from './records.js';
 
 /** Reads files, folders and standard input (`-`) in order, and hands over the records that the lake does not hold. */
 export function fileSource({ paths, pipeline, log }: { paths: string[]; pipeline: Pipeline; log: Log }): OpenSource {
@@ -18,7 +18,10 @@ export function fileSource({ paths, pipeline, log }: { paths: string[]; pipeline
     const inputs = await listInputs(paths, log);
     if (inputs.length === 0) throw noData(paths);
     const stop = new AbortController();
-    const context = { ledger: new Ledger(positions), collector: new Collector(), log };
+    /** Files that are read to their end, but that the batch in the consumer's hands may refer to. */
+    const lent: RecordFile[] = [];
+    const closeLent = (): Promise<unknown> => Promise.all(lent.splice(0).map((file) => file.close()));
+    const context = { lent, ledger: new Ledger(positions), collector: new Collector(), log };
     const steps = loadAll(paths, inputs, pipeline, context, stop.signal);
     const hasSize = inputs.every(({ sizeBytes }) => sizeBytes !== undefined);
     let fraction = 0;
@@ -33,6 +36,7 @@ export function fileSource({ paths, pipeline, log }: { paths: string[]; pipeline
 
     return {
       async next(waitMs) {
+        await closeLent();
         const step = await within(waitMs, ahead);
         if (!step) return 'idle';
         fraction = step.value?.fraction ?? 1;
@@ -43,7 +47,7 @@ export function fileSource({ paths, pipeline, log }: { paths: string[]; pipeline
       progress: () => (hasSize ? { fraction } : {}),
       async close() {
         stop.abort();
-        await steps.return();
+        await steps.return().finally(closeLent);
       },
     };
   };
@@ -53,7 +57,7 @@ async function* loadAll(
   paths: string[],
   inputs: InputPath[],
   pipeline: Pipeline,
-  context: LoadContext,
+  context: LoadContext & { lent: RecordFile[] },
   signal: AbortSignal,
 ): AsyncGenerator<Step, void> {
   const totalBytes = inputs.reduce((sum, { sizeBytes = 0 }) => sum + sizeBytes, 0);
@@ -68,12 +72,15 @@ async function* loadAll(
       skipped++;
     });
     if (file) {
+      let isLent = false;
       try {
         for await (const { batch, fraction } of loadFile(file, context)) {
+          isLent = batch.columns !== undefined;
           yield { batch, fraction: (doneBytes + fraction * sizeBytes) / Math.max(totalBytes, 1) };
         }
       } finally {
-        await file.close();
+        if (isLent) context.lent.push(file);
+        else await file.close();
       }
     }
     doneBytes += sizeBytes;
