@@ -5,8 +5,16 @@ import { each } from '../../pipeline/sql/lists.js';
 /** A key with an escape, and the two letters outside ASCII whose lower case is in it: the kelvin sign and İ. */
 const DISGUISED = [String.raw`\\.[^"]*`, String.raw`[\x{212a}\x{130}][^"]*`];
 
-/** A pattern that matches every message with one of `keys` spelled in another way, and few others. */
-export function otherSpellingsPattern(keys: string[]): string {
+/** Matching a longer pattern costs more than the search that it would save. */
+const MAX_PATTERN_LENGTH = 50_000;
+
+/** A condition that holds for every message with one of `keys` spelled in another way, and if it can for few others. */
+export function mayHaveOtherSpellings(keys: string[]): string {
+  const pattern = otherSpellingsPattern(keys);
+  return pattern.length > MAX_PATTERN_LENGTH ? 'true' : `regexp_matches(_text, '${pattern}')`;
+}
+
+function otherSpellingsPattern(keys: string[]): string {
   const exactly = (letter: string): string => `\\x{${letter.codePointAt(0)!.toString(16)}}`;
   const isAscii = (letter: string): boolean => letter <= '~';
   const spellings = [...new Set(keys)].flatMap((key) => {

@@ -1,6 +1,6 @@
 import type { Extraction } from '../../pipeline/sql/extraction.js';
 import { each, integerList } from '../../pipeline/sql/lists.js';
-import { anyCaseSteps, otherSpellingsPattern } from './any-case.js';
+import { anyCaseSteps, mayHaveOtherSpellings } from './any-case.js';
 import { exactSql } from './exact.js';
 
 /**
@@ -23,7 +23,7 @@ export function jsonExtraction(froms: string[]): Extraction {
     dotted.length === 0 ? texts : each(dottedPlaces, '_place, _at', `coalesce(${texts}[_at], ${texts}[_place])`);
 
   const exact = exactSql(paths);
-  const mayHaveMore = `regexp_matches(_text, '${otherSpellingsPattern(paths.flat())}')`;
+  const mayHaveMore = mayHaveOtherSpellings(paths.flat());
   const merged = each(byField('_any_case'), '_other, _at', 'coalesce(_exact[_at], _other)');
   return {
     parse: { sql: exact.parts, isPossible: 'json_valid(_text)' },
