@@ -48,16 +48,19 @@ export function vectorOf(byte: u32): usize {
 
 const SPACES = memory.data<u8>([32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32]);
 
+function specialsAt(at: usize, first: usize, second: usize): i32 {
+  const bytes = v128.load(at);
+  const named = v128.or(i8x16.eq(bytes, v128.load(first)), i8x16.eq(bytes, v128.load(second)));
+  // As signed numbers, the bytes beyond ASCII are below a space too.
+  return i8x16.bitmask(v128.or(named, i8x16.lt_s(bytes, v128.load(SPACES))));
+}
+
 /** The next of two bytes, given as `vectorOf` them, or the next control character or byte beyond ASCII. */
 export function nextSpecial(start: usize, first: usize, second: usize): usize {
-  for (let at = start; ; at += VECTOR) {
-    const bytes = v128.load(at);
-    const named = v128.or(i8x16.eq(bytes, v128.load(first)), i8x16.eq(bytes, v128.load(second)));
-    // As signed numbers, the bytes beyond ASCII are below a space too.
-    const found = i8x16.bitmask(v128.or(named, i8x16.lt_s(bytes, v128.load(SPACES))));
-    if (found != 0) return at + ctz(found);
-  }
-  return 0;
+  let at = start;
+  let found = specialsAt(at, first, second);
+  while (found == 0) found = specialsAt((at += VECTOR), first, second);
+  return at + ctz(found);
 }
 
 export function isSame(a: usize, b: usize, length: usize): bool {

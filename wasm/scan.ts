@@ -5,12 +5,14 @@ import { readCsv, setTable } from './csv';
 import { Dictionary } from './dictionary';
 import { encode, Encoded } from './encode';
 import { Field, IfMissing } from './field';
-import { makeNodes, readJson } from './json/read';
+import { forgetGaps } from './json/gaps';
+import { makeNodes } from './json/nodes';
+import { readJson } from './json/read';
 import { reserveDepth } from './json/values';
 import { clearScratch, nextMessage, slotAt } from './slot';
 
 export { makeSlots } from './slot';
-export { setNode } from './json/read';
+export { setNode } from './json/nodes';
 
 enum Reader {
   Json,
@@ -51,6 +53,7 @@ export function reservePatterns(field: i32, bytes: usize): usize {
 export function useJson(nodeCount: usize): void {
   reader = Reader.Json;
   makeNodes(nodeCount);
+  forgetGaps();
 }
 
 export function useCsv(delimiter: u32, leastCells: i32, mostCells: i32): void {
@@ -99,16 +102,27 @@ function read(start: usize, end: usize, recordTimeMs: f64): bool {
   return true;
 }
 
-export function setIntegers(column: i32, doubles: usize, count: usize): void {
-  const to = columns[column].values + 8 * (rows - count);
-  for (let at: usize = 0; at < 8 * count; at += 8) store<i64>(to + at, i64(load<f64>(doubles + at)));
-}
-
-export function setTexts(column: i32, text: usize, length: usize, count: usize): void {
-  const dictionary = columns[column].dictionary;
-  const place = dictionary.placeOf(text, length, dictionary.hashOf(text, length));
-  const values = columns[column].values;
-  for (let row = rows - count; row < rows; row++) store<u64>(values + 8 * row, place);
+export function setPlaces(
+  count: usize,
+  source: usize,
+  sourceBytes: usize,
+  partitions: usize,
+  offsets: usize,
+  firstArrival: usize,
+): void {
+  const dictionary = columns[fields.length].dictionary;
+  const sourcePlace = dictionary.placeOf(source, sourceBytes, dictionary.hashOf(source, sourceBytes));
+  const first = (rows - count) * 8;
+  const sourceTo = columns[fields.length].values + first;
+  const partitionTo = columns[fields.length + 1].values + first;
+  const offsetTo = columns[fields.length + 2].values + first;
+  const arrivalTo = columns[fields.length + 3].values + first;
+  for (let index: usize = 0; index < count; index++) {
+    store<u64>(sourceTo + 8 * index, sourcePlace);
+    store<i64>(partitionTo + 8 * index, load<i32>(partitions + 4 * index));
+    store<i64>(offsetTo + 8 * index, i64(load<f64>(offsets + 8 * index)));
+    store<u64>(arrivalTo + 8 * index, firstArrival + index);
+  }
 }
 
 export function textBytes(): usize {

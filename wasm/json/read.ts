@@ -1,72 +1,87 @@
 /** One pass over a JSON message: it checks all of it, and leaves the wanted values in their slots. */
-import { Area, byteAt, COLON, COMMA, LOWER, QUOTE } from '../bytes';
+import { byteAt, COMMA, LOWER, MINUS, QUOTE } from '../bytes';
 import { Kind, message, slotAt } from '../slot';
-import { forgetKeys, forgetKeysIfFull, Key, keyAt, START, UNSURE, UNWANTED } from './keys';
+import { forgetGaps, Gap, gapAt, hasTooManyGaps, START } from './gaps';
+import { nodeAt, UNSURE, UNWANTED } from './nodes';
 import { setMinified, setUnescaped } from './rewrite';
-import { bareEnd, CLOSING, hasEscape, isNull, OPEN_ARRAY, OPEN_OBJECT, skipSpace, stringEnd, valueEnd } from './values';
+import { bareEnd, CLOSING, hasEscape, isNull, OPEN_ARRAY, OPEN_OBJECT, plainEnd, skipSpace } from './values';
+import { stringEnd, valueEnd } from './values';
 
-/** A place in a message that a field reads, or that is on the way to one. Node 0 is the message. */
-@unmanaged
-class Node {
-  /** Or -1. */
-  slot!: i32;
-  hasChildren!: i32;
-  /** The last message to have it. Which of two members counts is for SQL to say. */
-  message!: u64;
-  /** If its key is a number: that, as its place in an array. Otherwise -1. */
-  index!: i32;
-  /** Chains the children that have an `index`, or is 0. */
-  firstElement!: i32;
-  nextElement!: i32;
-}
+const NINE: u32 = 0x39;
 
-const nodes = new Area();
-let lastKey: Key = START;
-
-function nodeAt(node: i32): Node {
-  return changetype<Node>(nodes.at + usize(node) * offsetof<Node>());
-}
-
-export function makeNodes(count: usize): void {
-  nodes.zeroed(count * offsetof<Node>());
-  forgetKeys();
-}
-
-export function setNode(node: i32, parent: i32, index: i32, slot: i32): void {
-  nodeAt(node).slot = slot;
-  nodeAt(node).index = index;
-  nodeAt(parent).hasChildren = 1;
-  if (index < 0) return;
-  nodeAt(node).nextElement = nodeAt(parent).firstElement;
-  nodeAt(parent).firstElement = node;
-}
+let lastGap = START;
+/** Whether `readExpected` stopped after `lastGap`, and not after its value. */
+let isAtValue = false;
 
 export function readJson(start: usize, end: usize): bool {
-  forgetKeysIfFull();
-  lastKey = START;
+  if (hasTooManyGaps()) forgetGaps();
+  lastGap = START;
   const first = skipSpace(start);
-  const last = byteAt(first) == OPEN_OBJECT ? readObject(first, 0) : 0;
+  const last: usize = byteAt(first) == OPEN_OBJECT ? readObject(first, 0) : 0;
   return last != 0 && skipSpace(last) == end;
+}
+
+/**
+ * Reads on for as long as each gap is an expected one, and each value a plain string or a wanted number. Most of the
+ * time is spent here, so it calls nothing that is not inlined, which keeps its values in registers.
+ */
+function readExpected(start: usize, firstPlace: i32): usize {
+  let at = start;
+  let gap = lastGap;
+  isAtValue = false;
+  let place = firstPlace;
+  while (true) {
+    const low = v128.load(at);
+    const high = v128.load(at, 16);
+    if (gap.next.isSeenIn(low, high, place)) gap = gap.next;
+    else if (gap.otherNext.isSeenIn(low, high, place)) gap = gap.otherNext;
+    else break;
+    place &= ~1;
+    at += gap.length;
+    const end = readPlain(at, gap);
+    if (end == 0) {
+      isAtValue = true;
+      break;
+    }
+    at = end;
+  }
+  lastGap = gap;
+  return at;
+}
+
+/** Where the value ends, or 0 if it needs a closer look. */
+function readPlain(start: usize, gap: Gap): usize {
+  const slot = gap.slot;
+  const isWanted = changetype<usize>(slot) != 0;
+  if (isWanted ? slot.message == message : gap.node != UNWANTED) return 0;
+  if (byteAt(start) == QUOTE) {
+    const quote = plainEnd(start + 1);
+    if (byteAt(quote) != QUOTE) return 0;
+    if (isWanted) slot.set(Kind.Text, start + 1, quote);
+    return quote + 1;
+  }
+  if (!isWanted || byteAt(start) - MINUS > NINE - MINUS) return 0;
+  const end = bareEnd(start);
+  slot.set(Kind.Bare, start, end);
+  return end;
 }
 
 // Each of these returns where its value ends, or 0 to leave the message to SQL.
 
 function readObject(start: usize, node: i32): usize {
-  let at = skipSpace(start + 1);
-  if (byteAt(at) == OPEN_OBJECT + CLOSING) return at + 1;
-  while (true) {
-    const key = keyAt(at, node, lastKey);
-    const child = key.node;
-    lastKey = key;
-    at = skipSpace(at + key.length);
-    if (child == UNSURE || byteAt(at) != COLON) return 0;
-    at = skipSpace(at + 1);
-    at = child == UNWANTED ? valueEnd(at) : readValue(at, child);
-    if (at == 0) return 0;
-    at = skipSpace(at);
-    if (byteAt(at) != COMMA) return byteAt(at) == OPEN_OBJECT + CLOSING ? at + 1 : 0;
-    at = skipSpace(at + 1);
+  for (let at = start; at != 0;) {
+    at = readExpected(at, 2 * node + i32(at == start));
+    if (!isAtValue) {
+      const close = skipSpace(at + usize(at == start));
+      if (byteAt(close) == OPEN_OBJECT + CLOSING) return close + 1;
+      lastGap = gapAt(at, 2 * node + i32(at == start), lastGap);
+      at += lastGap.length;
+    }
+    const child = lastGap.node;
+    if (child == UNSURE) return 0;
+    at = child == UNWANTED ? valueEnd(skipSpace(at)) : readValue(skipSpace(at), child);
   }
+  return 0;
 }
 
 function readArray(start: usize, node: i32): usize {

@@ -48,9 +48,14 @@ function spaceEnd(start: usize): usize {
   return 0;
 }
 
+/** Of the characters of a string that need no closer look. */
+export function plainEnd(start: usize): usize {
+  return nextSpecial(start, QUOTES, BACKSLASHES);
+}
+
 /** Past the closing quote of the string whose opening quote is at `start`. */
 export function stringEnd(start: usize): usize {
-  const at = nextSpecial(start + 1, QUOTES, BACKSLASHES);
+  const at = plainEnd(start + 1);
   hasEscape = false;
   return byteAt(at) == QUOTE ? at + 1 : unusualStringEnd(at);
 }
@@ -61,7 +66,7 @@ function unusualStringEnd(start: usize): usize {
     if (byteAt(at) == BACKSLASH) hasEscape = true;
     at = byteAt(at) == BACKSLASH ? escapeEnd(at) : wideCharacterEnd(at);
     if (at == 0) return 0;
-    at = nextSpecial(at, QUOTES, BACKSLASHES);
+    at = plainEnd(at);
   }
   return at + 1;
 }

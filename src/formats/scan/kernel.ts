@@ -26,9 +26,15 @@ export interface Kernel {
   reserveInput(bytes: number): number;
   /** Adds a row for each of `count` messages, up to the first that it turns down. Returns how many it took. */
   scan(timesMs: number, values: number, count: number, bytes: number): number;
-  /** Both fill the last `count` rows of a column that is no field's. */
-  setIntegers(column: number, doubles: number, count: number): void;
-  setTexts(column: number, text: number, length: number, count: number): void;
+  /** Fills the last `count` rows of the `PLACE_COLUMNS`, which follow those of the fields. */
+  setPlaces(
+    count: number,
+    source: number,
+    sourceBytes: number,
+    partitions: number,
+    offsets: number,
+    firstArrival: number,
+  ): void;
   /** Of the distinct texts of all columns. */
   textBytes(): number;
   /** Eight bytes for each row. */

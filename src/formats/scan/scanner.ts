@@ -72,14 +72,14 @@ export class Scanner {
     kernel.setRange(this.eventTimeColumn, closedBeforeMs * 1000, (Date.now() + pipeline.source.maxAheadMs) * 1000);
 
     const source = Buffer.from(slice.source);
-    const arrivals = messages.offsets.map((_, index) => slice.firstArrival + index);
-    const numbers = [messages.timesMs, Float64Array.from(messages.partitions), messages.offsets, arrivals];
-    const [timesAt, partitionsAt, offsetsAt, arrivalsAt, sourceAt, valuesAt] = this.#copyIn([
-      ...numbers.map(bytesOf),
+    const parts = [
+      bytesOf(messages.timesMs),
+      bytesOf(messages.partitions),
+      bytesOf(messages.offsets),
       source,
       messages.values,
-    ]) as [number, number, number, number, number, number];
-    const sourceColumn = pipeline.fields.length;
+    ];
+    const [timesAt = 0, partitionsAt = 0, offsetsAt = 0, sourceAt = 0, valuesAt = 0] = this.#copyIn(parts);
 
     const missed: number[] = [];
     for (let index = 0; index < count;) {
@@ -89,10 +89,14 @@ export class Scanner {
         count - index,
         messages.values.length,
       );
-      kernel.setTexts(sourceColumn, sourceAt, source.length, taken);
-      kernel.setIntegers(sourceColumn + 1, partitionsAt + 8 * index, taken);
-      kernel.setIntegers(sourceColumn + 2, offsetsAt + 8 * index, taken);
-      kernel.setIntegers(sourceColumn + 3, arrivalsAt + 8 * index, taken);
+      kernel.setPlaces(
+        taken,
+        sourceAt,
+        source.length,
+        partitionsAt + 4 * index,
+        offsetsAt + 8 * index,
+        slice.firstArrival + index,
+      );
       this.rows += taken;
       index += taken;
       if (this.#wantedSpan !== undefined) this.#shiftsUs.set(this.#wantedSpan, await this.zoneShifts(this.#wantedSpan));

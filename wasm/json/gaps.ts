@@ -1,0 +1,112 @@
+/**
+ * A gap is what stands before a member's value: the opening brace or the comma, the key, the colon and any spaces. Each
+ * that a message has had is kept, with where it leads and the gaps that came after it. Most are then known at a glance.
+ */
+import { byteAt, COLON, COMMA, hashOf, isSame, QUOTE } from '../bytes';
+import { nodeOfKey } from '../host';
+import { Slot } from '../slot';
+import { leafSlot, UNSURE } from './nodes';
+import { OPEN_OBJECT, skipSpace, stringEnd } from './values';
+
+/** Past these, all gaps are forgotten and learned again. A longer one is never learned. */
+const BUCKETS: u32 = 16_384;
+const MEMORY: usize = 1 << 18;
+const MAX_GAP_BYTES: usize = 256;
+const GLANCE_BYTES: usize = 32;
+const NOWHERE = -1;
+
+/** Its bytes follow it. */
+@unmanaged
+export class Gap {
+  /** Twice the node of its object, plus one if it opens that. */
+  place!: i32;
+  /** The same if a glance takes in all of it, and otherwise `NOWHERE`. */
+  glancePlace!: i32;
+  /** A bit for each byte of a glance that lies past it. */
+  beyond!: i32;
+  length!: usize;
+  /** Of its value. Or `UNWANTED` or `UNSURE`. */
+  node!: i32;
+  /** For its value, if that is wanted and no part of it is. Otherwise at address 0. */
+  slot: Slot = changetype<Slot>(0);
+  /** The last two to follow it, of which one is likely to be next. */
+  next: Gap = changetype<Gap>(0);
+  otherNext: Gap = changetype<Gap>(0);
+
+  /** `low` and `high` are the message's next bytes. */
+  isSeenIn(low: v128, high: v128, place: i32): bool {
+    const bytes = changetype<usize>(this) + offsetof<Gap>();
+    const same =
+      i8x16.bitmask(i8x16.eq(low, v128.load(bytes))) | (i8x16.bitmask(i8x16.eq(high, v128.load(bytes, 16))) << 16);
+    return (~(same | this.beyond) | (place ^ this.glancePlace)) == 0;
+  }
+}
+
+const buckets = heap.alloc(4 * BUCKETS);
+const memoryStart = heap.alloc(MEMORY + 2 * MAX_GAP_BYTES);
+let memoryAt: usize = 0;
+let count: u32 = 0;
+
+/** Stands before a message's first gap. */
+export const START = changetype<Gap>(heap.alloc(offsetof<Gap>() + GLANCE_BYTES));
+const UNLEARNED = heap.alloc(offsetof<Gap>());
+
+function makeGap(at: usize, place: i32, node: i32, length: usize): Gap {
+  const gap = changetype<Gap>(at);
+  gap.place = place;
+  gap.glancePlace = length <= GLANCE_BYTES ? place : NOWHERE;
+  gap.beyond = i32(i64(-1) << i64(length));
+  gap.length = length;
+  gap.node = node;
+  gap.slot = leafSlot(node);
+  gap.next = gap.otherNext = START;
+  return gap;
+}
+
+export function forgetGaps(): void {
+  memory.fill(buckets, 0, 4 * BUCKETS);
+  makeGap(changetype<usize>(START), NOWHERE, UNSURE, 0);
+  memoryAt = memoryStart;
+  count = 0;
+}
+
+/** They may be forgotten only between messages, as they point at each other. */
+export function hasTooManyGaps(): bool {
+  return count >= BUCKETS / 2 || memoryAt >= memoryStart + MEMORY;
+}
+
+/** The gap at `start`, which is expected after `before` from now on. Its node is `UNSURE` if it is malformed. */
+export function gapAt(start: usize, place: i32, before: Gap): Gap {
+  const mark = skipSpace(start);
+  if (byteAt(mark) != (place & 1 ? OPEN_OBJECT : COMMA)) return makeGap(UNLEARNED, NOWHERE, UNSURE, 0);
+  const key = skipSpace(mark + 1);
+  const keyEnd: usize = byteAt(key) == QUOTE ? stringEnd(key) : 0;
+  if (keyEnd == 0 || byteAt(skipSpace(keyEnd)) != COLON) return makeGap(UNLEARNED, NOWHERE, UNSURE, 0);
+  const length = skipSpace(skipSpace(keyEnd) + 1) - start;
+
+  let index = hashOf(start, length, place);
+  let gap: Gap;
+  for (; ; index++) {
+    const held = load<usize>(buckets + 4 * (index % BUCKETS));
+    gap = changetype<Gap>(held);
+    if (held == 0 || (gap.place == place && gap.length == length && isSame(start, held + offsetof<Gap>(), length)))
+      break;
+  }
+  if (changetype<usize>(gap) == 0) {
+    const node = nodeOfKey(place >> 1, key, keyEnd);
+    if (length > MAX_GAP_BYTES || hasTooManyGaps()) return makeGap(UNLEARNED, NOWHERE, node, length);
+    gap = makeGap(memoryAt, place, node, length);
+    memory.copy(memoryAt + offsetof<Gap>(), start, length);
+    memoryAt += offsetof<Gap>() + ((length + 3) & ~3);
+    store<Gap>(buckets + 4 * (index % BUCKETS), gap);
+    count++;
+  }
+  // The likelier one is not displaced by a single stray.
+  if (before.otherNext == gap || before.next == START) {
+    before.otherNext = before.next;
+    before.next = gap;
+  } else if (before.next != gap) {
+    before.otherNext = gap;
+  }
+  return gap;
+}
