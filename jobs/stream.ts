@@ -3,6 +3,7 @@ import type { Pipeline } from '../src/pipeline/model.js';
 import { choosePipeline } from '../src/run/choose-pipeline.js';
 import { runPipeline, type Running } from '../src/run/run.js';
 import type { SparkOptions } from '../src/spark/options.js';
+import type { JobStatus } from '../src/status.js';
 import { count, drawJob } from '../src/terminal/job-view.js';
 import { openScreen, type Screen } from '../src/terminal/screen.js';
 
@@ -31,11 +32,12 @@ async function runOnSpark(pipeline: Pipeline, options: Options, signal: AbortSig
   if (totals) summarise(screen, { ...totals, duplicates: 0 });
 }
 
-function summarise({ log }: Screen, totals: { events: number; rejected: number; duplicates: number }): void {
-  const { events, rejected, duplicates } = totals;
+type Totals = Pick<JobStatus, 'events' | 'rejected' | 'duplicates' | 'fastPathShare'>;
+
+function summarise({ log }: Screen, { events, rejected, duplicates, fastPathShare }: Totals): void {
   const repeats = duplicates > 0 ? `, ${count(duplicates)} duplicates left out` : '';
   log.info(
-    { events, rejected, duplicates },
+    { events, rejected, duplicates, fastPathShare },
     `Committed ${count(events)} events and ${count(rejected)} rejects${repeats}.`,
   );
 }

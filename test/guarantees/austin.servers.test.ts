@@ -20,6 +20,11 @@ function austin(more = '') {
   return { name, ...project(renamed(readFileSync(AUSTIN_YAML, 'utf8'), name) + more) };
 }
 
+/** The scanner takes all but the rejects. */
+function expectFastPath(output: string) {
+  expect(JSON.parse(output.trimEnd().split('\n').at(-1)!).fastPathShare).toBe(45_379 / MESSAGES);
+}
+
 async function expectEveryRow(name: string, lake: string) {
   const counts = await queryLake(
     lake,
@@ -51,7 +56,7 @@ describe.skipIf(!hasServers || !hasShared)(
     test('from the file, and loading it again adds nothing', async () => {
       const { name, lake, stream } = austin();
       const load = stream('--input', AUSTIN_CSV, '--cassandra', cassandraAddress);
-      await mustRun(load);
+      expectFastPath(await mustRun(load));
       expect(await mustRun(load)).toContain('Committed 0 events and 0 rejects');
       await expectEveryRow(name, lake);
     });
@@ -59,7 +64,7 @@ describe.skipIf(!hasServers || !hasShared)(
     test('through Kafka', async () => {
       const { name, lake, stream } = austin();
       await produce(await createTopic({ name }), austinMessages());
-      await mustRun(stream(...SERVERS, '--until-end'));
+      expectFastPath(await mustRun(stream(...SERVERS, '--until-end')));
       await expectEveryRow(name, lake);
     });
 

@@ -11,8 +11,8 @@ import { eventually } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 
 /** A short-lived JVM never earns back the time that the optimising compiler takes. */
-const QUICK_START = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC';
-const ON_LOOPBACK = { SPARK_LOCAL_IP: HOST, SPARK_LOCAL_HOSTNAME: HOST };
+export const QUICK_START = '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC';
+export const ON_LOOPBACK = { SPARK_LOCAL_IP: HOST, SPARK_LOCAL_HOSTNAME: HOST };
 
 export const SPARK_WAIT_MS = 180_000;
 
