@@ -16,7 +16,7 @@ export type Pass = 'arrived' | 'all' | 'last';
 export interface Input {
   readonly name: string;
   readonly isFile: boolean;
-  /** Set when another program would find these very bytes there. */
+  /** Set when DuckDB would find these very bytes there, while the input is open. */
   readonly path?: string;
   /** A chunk's memory may be reused once the next one is asked for. */
   read(pass: Pass): AsyncIterable<Buffer>;

@@ -16,7 +16,9 @@ export async function openParquet(input: Input, hints: FileHints, signal: AbortS
   const workspace = await openWorkspace('UTC', { spareCores: 1 });
   const fail = (cause: unknown): never => {
     if (cause instanceof FleetlakeError || signal.aborted) throw cause;
-    const [why = ''] = messageOf(cause).split('\n');
+    const [why = ''] = messageOf(cause)
+      .replaceAll(input.path ?? input.name, () => input.name)
+      .split('\n');
     const message = /^Out of Memory|No space left/.test(why)
       ? `Cannot read ${input.name}: ${why}`
       : `${input.name} is a damaged or incomplete Parquet file. Get a whole copy. ${why}`;

@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { constants, createGunzip } from 'node:zlib';
@@ -35,7 +35,10 @@ export function openFile(path: string, signal: AbortSignal): Input {
   return {
     name: path,
     isFile: true,
-    path,
+    // This name stays with the open file, even if another is moved to its path meanwhile.
+    get path() {
+      return existsSync(`/proc/self/fd/${fd}`) ? `/proc/self/fd/${fd}` : path;
+    },
     async *read() {
       let memory: Buffer | undefined;
       for (let position = 0; position < size;) {

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
@@ -185,6 +185,16 @@ it('knows a file by the digest that earlier versions stored, and adds only the r
   await sleep(100);
   const offsets = await withDatabase('UTC', (db) => db.all(`SELECT _offset FROM ${columns!.scannedSql}`));
   expect([columns!.count, offsets]).toEqual([2, [{ _offset: 20_001n }, { _offset: 20_002n }]]);
+});
+
+it.runIf(process.platform === 'linux')('reads the file that it opened, though another takes its path', async () => {
+  const rows = (x: number) => parquet(`SELECT 1700000000 AS "the.time", ${x} AS x FROM range(${ROWS})`);
+  const path = await rows(1);
+  const { columns } = await open(path, await pipelineWith(`${TIME}, x: double`));
+  renameSync(await rows(2), path);
+  expect(await withDatabase('UTC', (db) => db.all(`SELECT DISTINCT x FROM ${columns!.scannedSql}`))).toEqual([
+    { x: 1 },
+  ]);
 });
 
 it('leaves out a row that is too large, as a fault', async () => {
