@@ -1,5 +1,5 @@
 /** Searches that spare most records a closer look for dates. */
-import { BACKSLASH, bitsWithin, isDigit, mayBeSpace, QUOTE, SLASH, SPACE, ZERO } from './bytes';
+import { BACKSLASH, isDigit, mayBeSpace, QUOTE, SLASH, SPACE, ZERO } from './bytes';
 import { dateSign, Sign } from './signs';
 
 const COLON: u8 = 0x3a;
@@ -13,15 +13,23 @@ const unescaped = memory.data(32);
 export function hasSlashInNumber(start: usize, end: usize): bool {
   store<u8>(start - 1, ZERO);
   store<u8>(end, ZERO);
-  for (let block = start; block < end; block += 16) {
-    const slashes = i8x16.eq(v128.load(block), i8x16.splat(SLASH));
-    let found = i8x16.bitmask(slashes) & bitsWithin(block + 1, ZERO, 10);
+  for (let block = start; block < end; block += 32) {
+    const low = slashesBeforeDigits(block);
+    const high = slashesBeforeDigits(block + 16);
+    if (!v128.any_true(v128.or(low, high))) continue;
+    let found = i8x16.bitmask(low) | (i8x16.bitmask(high) << 16);
     for (; found != 0; found &= found - 1) {
       const at = block + ctz(found);
       if (at < end && isDigit(load<u8>(load<u8>(at - 1) == BACKSLASH ? at - 2 : at - 1))) return true;
     }
   }
   return false;
+}
+
+function slashesBeforeDigits(at: usize): v128 {
+  // This sum makes the ten digits the lowest of all signed bytes.
+  const shifted = i8x16.add(v128.load(at, 1), i8x16.splat(0x50));
+  return v128.and(i8x16.eq(v128.load(at), i8x16.splat(SLASH)), i8x16.lt_s(shifted, i8x16.splat(-118)));
 }
 
 /**

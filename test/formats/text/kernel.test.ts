@@ -111,7 +111,7 @@ it('passes over JSON records whose dates are under other keys or show nothing ne
 });
 
 it('finds slashes in numbers, and counts characters beyond ASCII', () => {
-  const property = fc.property(textOf(40, ...'1/\\aaaé€😀'), (text) => {
+  const property = fc.property(textOf(40, ...'09:/\\aaaaaé€😀'), (text) => {
     const bytes = Buffer.from(text);
     expect(hasSlashInNumber(bytes)).toBe(/(^|\d)\\?\/(\d|$)/.test(text));
     expect(sharedKernel().routines.countWide(FREE_AT, sharedKernel().place(bytes))).toBe(
