@@ -3,4 +3,4 @@ import process from 'node:process';
 
 // DuckDB's allocator reads this as it loads. By default it keeps freed memory apart for each thread.
 process.env.DUCKDB_JE_MALLOC_CONF ??= 'narenas:1';
-await import('../dist/jobs/cli.js');
+await import('../dist/command/cli.js');

@@ -5,7 +5,7 @@ import { Transform } from 'assemblyscript/transform';
 
 const MODULES = ['scan', 'lines'];
 /** In Binaryen's count of expressions. */
-const MAX_INLINED_SIZE = 160;
+const MAX_INLINED_SIZE = 100;
 
 /** Node 20 inlines no WebAssembly itself, and the compiler's own limit leaves a call for every few bytes of input. */
 class Inlining extends Transform {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 
-// This module runs from src/ in tests, and from dist/src/ otherwise.
+// This module runs from src/ in tests, and from dist/src/ or dist/command/ otherwise.
 const ROOT = join(import.meta.dirname, existsSync(join(import.meta.dirname, '../package.json')) ? '..' : '../..');
 
 /** A file or folder that ships with fleetlake, such as `pipelines`. */

@@ -30,6 +30,8 @@ export async function openWorkspace(timezone: string, { keepsOrder = true, spare
     // A checkpoint would compress tables that are about to be dropped.
     checkpoint_threshold: '1TB',
     preserve_insertion_order: `${keepsOrder}`,
+    // Narrowing the keys of a grouping costs more than it saves on so few rows.
+    disabled_optimizers: 'compressed_materialization',
     // A spool file changes under one name.
     enable_external_file_cache: 'false',
   }).catch(async (cause: unknown) => {

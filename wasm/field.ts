@@ -1,10 +1,12 @@
-import { byteAt, lowerWord, POINT, ZERO } from './bytes';
+import { byteAt, isSame, lowerWord, POINT, ZERO } from './bytes';
 import { Column, NULL, Type } from './column';
 import { FALSE, isLiteral, TRUE } from './json/values';
 import { asDouble, asInteger, hasExponent, isShortest, NOT_WHOLE, readNumber } from './numbers';
 import { Patterns } from './patterns';
 import { Kind, message, Slot } from './slot';
 import { epochUs, isoUs } from './times';
+
+const RECALLED_BYTES: usize = 32;
 
 export enum IfMissing {
   Null,
@@ -19,13 +21,22 @@ export class Field {
   min: f64 = 0;
   max: f64 = 0;
   decimalMark: u32 = POINT;
-  patterns: Patterns = new Patterns();
+  private patterns: Patterns = new Patterns();
+  private lastText: usize = heap.alloc(2 * RECALLED_BYTES);
+  private lastLength: usize = 0;
+  private lastUs: f64 = NaN;
 
   constructor(
     public column: Column,
     private ifMissing: IfMissing,
     private hasFormat: bool,
   ) {}
+
+  /** Returns where to write them. */
+  reservePatterns(bytes: usize): usize {
+    this.lastUs = NaN;
+    return this.patterns.reserve(bytes);
+  }
 
   read(row: usize, recordTimeMs: f64): bool {
     const slot = this.slot;
@@ -39,7 +50,7 @@ export class Field {
       this.column.setText(row, start, end);
       return f64(end - start) <= this.max && (isText || isLiteral(start, end) || isShortest(start, end));
     }
-    if (type == Type.Timestamp) return this.setTime(to, this.timeUs(start, end, isText));
+    if (type == Type.Timestamp) return this.setTime(to, this.recall(start, end, isText));
     if (type == Type.Boolean) return readBoolean(to, start, end, isText);
     if (!readNumber(start, end, isText, this.decimalMark)) {
       return isText && meansNoNumber(start, end) && this.readMissing(to, recordTimeMs);
@@ -65,6 +76,17 @@ export class Field {
     }
     store<u64>(to, NULL);
     return this.ifMissing == IfMissing.Null;
+  }
+
+  /** A fleet's messages mostly have the time of the one before. */
+  private recall(start: usize, end: usize, isText: bool): f64 {
+    const length = end - start;
+    if (!isText || length > RECALLED_BYTES) return this.timeUs(start, end, isText);
+    if (length == this.lastLength && !isNaN(this.lastUs) && isSame(start, this.lastText, length)) return this.lastUs;
+    v128.store(this.lastText, v128.load(start));
+    v128.store(this.lastText, v128.load(start, 16), 16);
+    this.lastLength = length;
+    return (this.lastUs = this.timeUs(start, end, true));
   }
 
   private timeUs(start: usize, end: usize, isText: bool): f64 {

@@ -1,13 +1,21 @@
 import { byteAt, LOWER, MINUS, PLUS, POINT, ZERO } from './bytes';
 import { longNumber } from './host';
 
-const ONES: u64 = u64.MAX_VALUE / 255;
 /** So many digits fit 64 bits. */
 const MAX_DIGITS: u32 = 19;
 /** A whole number of this many digits is exact as a double. */
 export const EXACT_DIGITS: u32 = 15;
 const E: u32 = 0x65;
-const POWERS = memory.data<u32>([1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000]);
+const ZEROS = memory.data<u8>([48, 48, 48, 48, 48, 48, 48, 48, 48, 48, 48, 48, 48, 48, 48, 48]);
+const NINES = memory.data<u8>([9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9, 9]);
+// prettier-ignore
+const PLACES = memory.data<i8>([
+  -16, -15, -14, -13, -12, -11, -10, -9, -8, -7, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15,
+]);
+/** Times this, the upper byte of two digits holds ten times the first plus the second. */
+const TENS = memory.data<u16>([0x0a01, 0x0a01, 0x0a01, 0x0a01, 0x0a01, 0x0a01, 0x0a01, 0x0a01]);
+const HUNDREDS = memory.data<u16>([100, 1, 100, 1, 100, 1, 100, 1]);
+const TEN_THOUSANDS = memory.data<u16>([10_000, 1, 10_000, 1, 10_000, 1, 10_000, 1]);
 /** Each is exact as a double, so one division by it rounds correctly. */
 // prettier-ignore
 const EXACT_POWERS = memory.data<f64>([
@@ -27,20 +35,13 @@ export function digitAt(at: usize): u32 {
   return byteAt(at) - ZERO;
 }
 
-/** Adds the digits at `start` to `digits`, eight at a time, and returns where they end. */
+/** Adds the digits at `start` to `digits`, and returns where they end. */
 function readDigits(start: usize): usize {
-  for (let at = start; ; at += 8) {
-    const word = load<u64>(at) ^ (ONES * ZERO);
-    const count = u32(ctz(((word + ONES * 0x76) | word) & (ONES * 0x80))) >> 3;
-    if (count == 0) return at;
-    // Neighbours are joined into pairs, then fours, then all eight.
-    let value = word << u64(64 - 8 * count);
-    value = (value * 10 + (value >> 8)) & (u64.MAX_VALUE / 0x101);
-    value = (value * 100 + (value >> 16)) & (u64.MAX_VALUE / 0x10001);
-    digits = digits * load<u32>(POWERS + 4 * count) + u32(value * 10_000 + (value >> 32));
-    if (count < 8) return at + count;
-  }
-  return 0;
+  let at = start;
+  let value = digits;
+  for (; digitAt(at) <= 9; at++) value = value * 10 + digitAt(at);
+  digits = value;
+  return at;
 }
 
 /**
@@ -50,6 +51,37 @@ function readDigits(start: usize): usize {
 export function readNumber(start: usize, end: usize, isText: bool, mark: u32): bool {
   isNegative = byteAt(start) == MINUS;
   const first = start + usize(isNegative);
+  if (end - first > 16) return readLongNumber(first, end, isText, mark);
+  const length = u32(end - first);
+  const values = i8x16.sub(v128.load(first), v128.load(ZEROS));
+  const others = ~i8x16.bitmask(i8x16.le_u(values, v128.load(NINES))) & ((1 << length) - 1);
+  const wholeDigits = ctz<u32>(others | (1 << length));
+  const hasMark = others != 0;
+  const isPlain = hasMark
+    ? others == 1 << wholeDigits && byteAt(first + wholeDigits) == mark && wholeDigits + 1 < length
+    : true;
+  if (!isPlain || wholeDigits == 0) return readLongNumber(first, end, isText, mark);
+  digitCount = length - u32(hasMark);
+  places = digitCount - wholeDigits;
+  hasExponent = false;
+  digits = joinDigits(values, length, hasMark ? wholeDigits + 1 : 0);
+  return isText || wholeDigits == 1 || byteAt(first) != ZERO;
+}
+
+/** The first `length` of `values` as one number, less the one before `fraction`, which is the decimal mark. */
+function joinDigits(values: v128, length: u32, fraction: u32): u64 {
+  // The digits move to the end of the vector. A place below zero gives a zero.
+  const places = v128.load(PLACES + length);
+  const isWhole = i8x16.lt_s(places, i8x16.splat(i8(fraction)));
+  const ones = i8x16.swizzle(values, i8x16.add(places, isWhole));
+  const pairs = i16x8.shr_u(i16x8.mul(ones, v128.load(TENS)), 8);
+  const fours = i32x4.dot_i16x8_s(pairs, v128.load(HUNDREDS));
+  const eights = i32x4.dot_i16x8_s(i16x8.narrow_i32x4_u(fours, fours), v128.load(TEN_THOUSANDS));
+  return u64(u32(i32x4.extract_lane(eights, 0))) * 100_000_000 + u32(i32x4.extract_lane(eights, 1));
+}
+
+/** The rest of `readNumber`, for what does not fit one vector or has more in it than digits and a mark. */
+function readLongNumber(first: usize, end: usize, isText: bool, mark: u32): bool {
   digits = 0;
   let at = readDigits(first);
   digitCount = u32(at - first);

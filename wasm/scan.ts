@@ -47,7 +47,7 @@ export function setSlot(field: i32, slot: i32, decimalMark: u32): void {
 }
 
 export function reservePatterns(field: i32, bytes: usize): usize {
-  return fields[field].patterns.reserve(bytes);
+  return fields[field].reservePatterns(bytes);
 }
 
 export function useJson(nodeCount: usize): void {

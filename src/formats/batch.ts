@@ -40,7 +40,7 @@ export interface Batch {
 }
 
 /** A source ends a batch at about this many bytes of messages, which bounds the job's memory. */
-export const BATCH_BYTES = 16 * 1024 * 1024;
+export const BATCH_BYTES = 8 * 1024 * 1024;
 
 /** A larger message is a fault. */
 export const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;

@@ -29,6 +29,7 @@ export class MessageBuffer {
   count = 0;
   byteLength = 0;
   #values = Buffer.allocUnsafeSlow(64 * 1024);
+  #lengths = new DataView(this.#values.buffer);
   #partitions = new Int32Array(1024);
   #offsets = new Float64Array(1024);
   #timesMs = new Float64Array(1024);
@@ -41,13 +42,24 @@ export class MessageBuffer {
     let length = value.length;
     if (isText) length = this.#values.write(value, start);
     else this.#values.set(value, start);
-    this.#values.writeUInt32LE(length, this.byteLength);
-    this.#partitions[this.count] = partition;
-    this.#offsets[this.count] = offset;
-    this.#timesMs[this.count] = timeMs;
-    this.#starts[this.count] = this.byteLength;
-    this.count += 1;
-    this.byteLength = start + length;
+    this.#note(partition, offset, timeMs, length);
+  }
+
+  /**
+   * Copies bytes that hold up to `count` messages, each after at least `LENGTH_BYTES` of something else. The result adds
+   * them in their order, by their place in `bytes`, and makes no object for any. Nothing else may be added meanwhile.
+   */
+  adderFrom(
+    bytes: Uint8Array,
+    count: number,
+  ): (partition: number, offset: number, timeMs: number, at: number, length: number) => void {
+    this.#reserve(bytes.length, count);
+    const [values, base] = [this.#values, this.byteLength];
+    values.set(bytes, base);
+    return (partition, offset, timeMs, at, length) => {
+      values.copyWithin(this.byteLength + LENGTH_BYTES, base + at, base + at + length);
+      this.#note(partition, offset, timeMs, length);
+    };
   }
 
   addAll({ count, partitions, offsets, timesMs, values, starts }: Messages): void {
@@ -77,11 +89,24 @@ export class MessageBuffer {
     };
   }
 
+  /** For a message whose bytes are in their place. */
+  #note(partition: number, offset: number, timeMs: number, length: number): void {
+    const { count, byteLength } = this;
+    this.#lengths.setUint32(byteLength, length, true);
+    this.#partitions[count] = partition;
+    this.#offsets[count] = offset;
+    this.#timesMs[count] = timeMs;
+    this.#starts[count] = byteLength;
+    this.count = count + 1;
+    this.byteLength = byteLength + LENGTH_BYTES + length;
+  }
+
   #reserve(bytes: number, count: number): void {
     if (this.byteLength + bytes > this.#values.length) {
       const values = Buffer.allocUnsafeSlow(Math.ceil((this.byteLength + bytes) * 1.5));
       this.#values.copy(values, 0, 0, this.byteLength);
       this.#values = values;
+      this.#lengths = new DataView(values.buffer);
     }
     while (this.count + count > this.#starts.length) {
       this.#partitions = doubled(this.#partitions, Int32Array);

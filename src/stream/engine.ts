@@ -4,6 +4,7 @@ import { tableColumns } from '../lake/iceberg/table.js';
 import { newestEventMs } from '../lake/lake.js';
 import { closedBeforeMs, readCheckpoint, type Checkpoint } from '../lake/properties.js';
 import type { LakeWriter } from '../lake/writer.js';
+import { TURNS } from '../formats/spool/spooler.js';
 import type { Log } from '../log.js';
 import type { Batch, Positions } from '../formats/batch.js';
 import { sum } from '../sum.js';
@@ -39,8 +40,8 @@ export class Engine {
   #acknowledgements: (() => void)[] = [];
   /** The last step that was called for. Once one has failed, every later one does. */
   #lastStep: Promise<unknown> = Promise.resolve();
-  /** The work on the last two parcels. The next is written over the older one. */
-  #unpacking = [Promise.resolve(), Promise.resolve()];
+  /** The work on the last few parcels. The next is written over the oldest. */
+  #unpacking = Array.from({ length: TURNS }, () => Promise.resolve());
 
   private constructor(
     private readonly writer: LakeWriter,
@@ -55,7 +56,7 @@ export class Engine {
     this.inbox = new Inbox(workspace, pipeline, {
       room: () => this.#unpacking[0]!,
       receive: (parcel) => {
-        this.#unpacking = [this.#unpacking[1]!, this.#inTurn(async () => this.#unpack(await parcel))];
+        this.#unpacking = [...this.#unpacking.slice(1), this.#inTurn(async () => this.#unpack(await parcel))];
       },
       // Derived fields and `dedupe` are DuckDB's work, so then it writes the files too.
       ids: () => (pipeline.derived.length + pipeline.dedupe.length === 0 ? writer.eventFieldIds : undefined),
@@ -173,9 +174,10 @@ export class Engine {
   }
 
   async #fold(): Promise<void> {
-    const { batch } = this.staging;
+    const { batch, isFull } = this.staging;
     if (this.#foldedBatch === batch) return;
-    await this.#publisher.fold(this.staging.acceptedSql(`_batch > ${this.#foldedBatch}`), batch, this.tally.nowMs);
+    const events = this.staging.acceptedSql(`_batch > ${this.#foldedBatch}`);
+    await this.#publisher.fold({ events, batch, isBacklog: isFull }, this.tally.nowMs);
     this.#foldedBatch = batch;
   }
 

@@ -36,9 +36,9 @@ export interface Parcel extends Size {
 }
 
 /** These bound the job's memory under a backlog. */
-const MAX_ROWS = 400_000;
-const MAX_VALUES = 4_400_000;
-const MAX_BYTES = 96 * 1024 * 1024;
+const MAX_ROWS = 250_000;
+const MAX_VALUES = 2_750_000;
+const MAX_BYTES = 64 * 1024 * 1024;
 /** Each takes a statement of its own. */
 const MAX_LAYOUTS = 16;
 
@@ -49,7 +49,7 @@ export const isFull = (pipeline: Pipeline, { rows, bytes }: Size): boolean =>
   rows >= capacityRows(pipeline) || bytes >= MAX_BYTES;
 
 export interface InboxEnd {
-  /** Resolves when the parcel before the last is done with, as the next is written over its spools. */
+  /** Resolves when the parcel is done with over whose spools the next is written. */
   room(): Promise<unknown>;
   receive(parcel: Promise<Parcel>): void;
   /** The lake's field ids, if spools may become its files. */
@@ -109,6 +109,10 @@ export class Inbox {
     const shares = this.#spoolers.finish(this.end.ids());
     [this.#count, this.#layouts, this.#faults, this.#faultBytes] = [0, [], [], 0];
     this.#sendOn(shares.then((all) => ({ ...size, faults, parts: all.map((share) => partOf(share, layouts)) })));
+  }
+
+  expectBacklog(): void {
+    this.#spoolers.startThread();
   }
 
   close(): Promise<void> {

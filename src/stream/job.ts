@@ -83,6 +83,7 @@ export class Job {
     try {
       const destinations = destinationsOf(pipeline, systems, () => writer.clock.nextUs(), log);
       const engine = (this.#engine = await Engine.open(writer, destinations, log));
+      if (!isEndless && !this.options.isRebuild) engine.inbox.expectBacklog();
       await this.#attach(engine, writer.lake.events.metadata['last-sequence-number'] === 0);
       await work(engine, writer);
       this.#state = 'stopping';

@@ -21,7 +21,7 @@ export async function runLoop(
   signal: AbortSignal,
 ): Promise<void> {
   const publishing = new Pace(() => {
-    if (engine.hasBacklog) return { share: 0.1, restMs: 4 * PUBLISH_REST_MS };
+    if (engine.hasBacklog) return { share: 0.4, restMs: 4 * PUBLISH_REST_MS };
     if (engine.isQuiet) return { share: 1, restMs: PUBLISH_REST_MS / 5 };
     // A long rest gathers more events for the next round, which then earns a longer one still.
     return { share: 0.4, restMs: PUBLISH_REST_MS, longestRestMs: 2 * PUBLISH_REST_MS };

@@ -11,7 +11,7 @@ import { GeofenceFollower } from './geofence-follower.js';
 import { GeofenceState } from './geofence-state.js';
 import type { History } from './history.js';
 import { Pace } from './pace.js';
-import { WindowCache } from './window-cache.js';
+import { WindowCache, type Fold } from './window-cache.js';
 import { WindowFollower } from './window-follower.js';
 import { WindowState } from './window-state.js';
 
@@ -42,10 +42,9 @@ export class Publisher {
     return publisher;
   }
 
-  /** Adds `events`, which are the accepted ones up to `batch` that were not added before. */
-  async fold(events: string, batch: number, nowMs: number): Promise<void> {
-    for (const state of this.#windows.values()) await state.fold(events, batch);
-    for (const state of this.#geofences.values()) await state.fold(events, nowMs);
+  async fold(fold: Fold, nowMs: number): Promise<void> {
+    for (const state of this.#windows.values()) await state.fold(fold);
+    for (const state of this.#geofences.values()) await state.fold(fold.events, nowMs);
   }
 
   /** Hands each free sink its next piece of work. Every staged event must have been folded. */

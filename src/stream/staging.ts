@@ -12,6 +12,8 @@ import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
 import type { Column } from '../pipeline/types.js';
 import { isFull, type Parcel, type Part, type Size } from './inbox.js';
 
+const MAX_LISTED = 5000;
+
 /** Decoded messages that are not yet in the lake's files, mostly in the table `staged`. Each parcel is a batch, from 1. */
 export class Staging {
   batch = 0;
@@ -65,7 +67,7 @@ export class Staging {
       const { taken, arrivals } = await this.#addScanned(part, closedBeforeMs);
       allTaken += taken;
       for (const { relation, layout } of taken < part.count ? part.messages : []) {
-        const left = arrivals ? `${relation} ANTI JOIN ${arrivals} USING (_arrival)` : relation;
+        const left = arrivals ? await this.#without(relation, arrivals) : relation;
         const messages = `(SELECT ${this.batch} AS _batch, * FROM ${left})`;
         await this.#decoder.insertInto('staged', { messages, carried: ['_batch', '_arrival'], layout, closedBeforeMs });
       }
@@ -118,6 +120,17 @@ export class Staging {
       INSERT INTO staged (_batch, _arrival, ${this.#columns})
       SELECT ${this.batch}, _arrival, ${this.#columns} FROM ${events} WHERE ${conditions.join(' AND ')}`);
     return { taken, arrivals: mayBeRefused ? `(SELECT _arrival FROM staged WHERE _batch = ${this.batch})` : undefined };
+  }
+
+  /** A join would have every message's bytes made or read. A filter spares those of the messages that it drops. */
+  async #without(messages: string, arrivals: string): Promise<string> {
+    const joined = `${messages} ANTI JOIN ${arrivals} USING (_arrival)`;
+    const left = await this.db.all<{ place: bigint }>(
+      `SELECT _arrival::BIGINT AS place FROM ${joined} LIMIT ${MAX_LISTED}`,
+    );
+    return left.length === MAX_LISTED
+      ? joined
+      : `${messages} WHERE _arrival IN (${[-1, ...left.map(({ place }) => place)].join(', ')})`;
   }
 
   async #addFaults(faults: Parcel['faults']): Promise<void> {

@@ -7,9 +7,18 @@ import { isSetOfValues, keyColumns, mergeList, partialColumns, partialsSql } fro
 import { sum } from '../sum.js';
 import type { History } from './history.js';
 
+/** The accepted events up to `batch` that were not folded before. */
+export interface Fold {
+  events: string;
+  batch: number;
+  isBacklog: boolean;
+}
+
 interface Pane {
   rows: number;
   usedAtRound: number;
+  /** The earliest batch among its rows. */
+  firstBatch: number;
   /** Whether the table has all of the pane's events. If not, its rows only say which groups have changed. */
   isComplete: boolean;
 }
@@ -62,23 +71,26 @@ export class WindowCache {
     return cache;
   }
 
-  /** Adds `events`, which are those up to `batch` not added before. Returns the panes that they change. */
-  async fold(events: string, batch: number): Promise<number[]> {
+  /** Returns the panes that the events change. */
+  async fold({ events, batch, isBacklog }: Fold): Promise<number[]> {
     const { view } = this;
     const columns = [...keyColumns(view), ...partialColumns(view)];
     const same = columns.map((column) => `_fresh.${column} IS NOT DISTINCT FROM _held.${column}`);
     const partials = partialsSql(view, events);
     const insert = `INSERT INTO ${this.#table} SELECT ${batch}, * FROM`;
     // A vehicle's tenth report in a pane changes no count of distinct vehicles, so nothing need be published for it.
+    // Under a backlog its windows are due in any case, and finding that out would take longer than the rest.
     // With the new rows in a table, DuckDB knows their number, and hashes the smaller side of the join.
     const added = await this.db.run(
-      isSetOfValues(view)
+      isSetOfValues(view) && !isBacklog
         ? `CREATE OR REPLACE TABLE _fresh AS ${partials};
            ${insert} _fresh ANTI JOIN (FROM ${this.#table} WHERE _pane >= (SELECT min(_pane) FROM _fresh)) AS _held
            ON _fresh._pane = _held._pane AND ${same.join(' AND ')}`
         : `${insert} (${partials})`,
     );
-    return added === 0 ? [] : this.#count(`_batch = ${batch}`);
+    const panes = added === 0 ? [] : await this.#count(`_batch = ${batch}`);
+    for (const pane of panes) this.#use(pane).firstBatch = Math.min(this.#use(pane).firstBatch, batch);
+    return panes;
   }
 
   has(window: number): boolean {
@@ -105,7 +117,7 @@ export class WindowCache {
       `INSERT INTO ${this.#table} SELECT 0, * FROM (${partialsSql(this.view, events)}) WHERE ${isWanted}`,
     );
     await this.#count(`_batch = 0 AND ${isWanted}`);
-    for (const pane of panes) this.#use(pane).isComplete = true;
+    for (const pane of panes) Object.assign(this.#use(pane), { isComplete: true, firstBatch: 0 });
     const fitting = Math.floor(((this.maxRows / 4) * panes.length) / Math.max(added, 1));
     this.#panesPerLoad = Math.max(MIN_PANES_PER_LOAD, Math.min(fitting, 4 * this.#panesPerLoad, 1024));
   }
@@ -114,7 +126,13 @@ export class WindowCache {
   async changed(windows: DueWindow[]): Promise<{ sql: string; rows: number }> {
     for (const [window] of windows) for (const pane of panesOf(this.view, window)) this.#use(pane);
     const result = identifier(`changed_${this.view.name}`);
-    const parts = this.#inParts(windows).map((part) => changedSql(this.view, this.#table, part));
+    const isWhole = ([window, since]: DueWindow): boolean =>
+      panesOf(this.view, window).every((pane) => this.#panes.get(pane)!.firstBatch >= since);
+    const parts = [true, false].flatMap((whole) =>
+      this.#inParts(windows.filter((due) => isWhole(due) === whole)).map((part) =>
+        changedSql(this.view, this.#table, part, whole),
+      ),
+    );
     const sql = parts.join(';');
     // Sinks that keep up ask for the same windows in one round.
     if (sql !== this.#lastChanged?.sql) {
@@ -180,7 +198,7 @@ export class WindowCache {
   #use(number: number): Pane {
     let pane = this.#panes.get(number);
     if (!pane) {
-      pane = { rows: MIN_PANE_ROWS, usedAtRound: 0, isComplete: number > this.#horizon };
+      pane = { rows: MIN_PANE_ROWS, usedAtRound: 0, firstBatch: Infinity, isComplete: number > this.#horizon };
       this.#panes.set(number, pane);
       this.#rows += pane.rows;
     }

@@ -2,7 +2,7 @@ import { mergeRanges, paneRange, windowsOf, windowStarts } from '../pipeline/pan
 import type { TimeRange } from '../pipeline/types.js';
 import type { Pace } from './pace.js';
 import type { WindowBacklog } from './window-backlog.js';
-import type { WindowCache } from './window-cache.js';
+import type { Fold, WindowCache } from './window-cache.js';
 
 const MAX_RANGES = 1024;
 
@@ -18,11 +18,11 @@ export class WindowState {
     private readonly loads: Pace,
   ) {}
 
-  async fold(events: string, batch: number): Promise<void> {
+  async fold(fold: Fold): Promise<void> {
     const { view } = this.cache;
-    const panes = await this.cache.fold(events, batch);
+    const panes = await this.cache.fold(fold);
     const windows = new Set(panes.flatMap((pane) => windowsOf(view, pane)));
-    for (const backlog of this.backlogs) for (const window of windows) backlog.add(window, batch);
+    for (const backlog of this.backlogs) for (const window of windows) backlog.add(window, fold.batch);
     const starts = panes.map((pane) => windowStarts(view, paneRange(view, pane)));
     this.uncommitted = mergeRanges([...this.uncommitted, ...starts], MAX_RANGES);
   }

@@ -1,8 +1,8 @@
 /**
  * A gap is what stands before a member's value: the opening brace or the comma, the key, the colon and any spaces. Each
- * that a message has had is kept, with where it leads and the gaps that came after it. Most are then known at a glance.
+ * that a message has had is kept, with where it leads and the gap that came after it. Most are then known at a glance.
  */
-import { byteAt, COLON, COMMA, hashOf, isSame, QUOTE } from '../bytes';
+import { byteAt, COLON, COMMA, hashOf, isSame, mix, QUOTE } from '../bytes';
 import { nodeOfKey } from '../host';
 import { Slot } from '../slot';
 import { leafSlot, UNSURE } from './nodes';
@@ -14,6 +14,8 @@ const MEMORY: usize = 1 << 18;
 const MAX_GAP_BYTES: usize = 256;
 const GLANCE_BYTES: usize = 32;
 const NOWHERE = -1;
+const HINTS: u32 = 4096;
+const COLONS = memory.data<u8>([58, 58, 58, 58, 58, 58, 58, 58, 58, 58, 58, 58, 58, 58, 58, 58]);
 
 /** Its bytes follow it. */
 @unmanaged
@@ -29,9 +31,15 @@ export class Gap {
   node!: i32;
   /** For its value, if that is wanted and no part of it is. Otherwise at address 0. */
   slot: Slot = changetype<Slot>(0);
-  /** The last two to follow it, of which one is likely to be next. */
+  /** The one that is expected to follow it, and the last that did so in its stead. */
   next: Gap = changetype<Gap>(0);
-  otherNext: Gap = changetype<Gap>(0);
+  stray: Gap = changetype<Gap>(0);
+
+  /** One stray does not change what is expected, but the same one twice does. */
+  wasFollowedBy(other: Gap): void {
+    this.next = this.stray == other ? other : this.next;
+    this.stray = other;
+  }
 
   /** `low` and `high` are the message's next bytes. */
   isSeenIn(low: v128, high: v128, place: i32): bool {
@@ -43,6 +51,7 @@ export class Gap {
 }
 
 const buckets = heap.alloc(4 * BUCKETS);
+const hints = heap.alloc(4 * HINTS);
 const memoryStart = heap.alloc(MEMORY + 2 * MAX_GAP_BYTES);
 let memoryAt: usize = 0;
 let count: u32 = 0;
@@ -59,12 +68,13 @@ function makeGap(at: usize, place: i32, node: i32, length: usize): Gap {
   gap.length = length;
   gap.node = node;
   gap.slot = leafSlot(node);
-  gap.next = gap.otherNext = START;
+  gap.next = gap.stray = START;
   return gap;
 }
 
 export function forgetGaps(): void {
   memory.fill(buckets, 0, 4 * BUCKETS);
+  for (let index: u32 = 0; index < HINTS; index++) store<Gap>(hints + 4 * index, START);
   makeGap(changetype<usize>(START), NOWHERE, UNSURE, 0);
   memoryAt = memoryStart;
   count = 0;
@@ -75,8 +85,8 @@ export function hasTooManyGaps(): bool {
   return count >= BUCKETS / 2 || memoryAt >= memoryStart + MEMORY;
 }
 
-/** The gap at `start`, which is expected after `before` from now on. Its node is `UNSURE` if it is malformed. */
-export function gapAt(start: usize, place: i32, before: Gap): Gap {
+/** The gap at `start`. Its node is `UNSURE` if it is malformed. */
+export function gapAt(start: usize, place: i32): Gap {
   const mark = skipSpace(start);
   if (byteAt(mark) != (place & 1 ? OPEN_OBJECT : COMMA)) return makeGap(UNLEARNED, NOWHERE, UNSURE, 0);
   const key = skipSpace(mark + 1);
@@ -101,12 +111,23 @@ export function gapAt(start: usize, place: i32, before: Gap): Gap {
     store<Gap>(buckets + 4 * (index % BUCKETS), gap);
     count++;
   }
-  // The likelier one is not displaced by a single stray.
-  if (before.otherNext == gap || before.next == START) {
-    before.otherNext = before.next;
-    before.next = gap;
-  } else if (before.next != gap) {
-    before.otherNext = gap;
-  }
+  store<Gap>(hintAt(start, place), gap);
   return gap;
+}
+
+function hintAt(start: usize, place: i32): usize {
+  const colons = v128.load(COLONS);
+  const found =
+    i8x16.bitmask(i8x16.eq(v128.load(start), colons)) | (i8x16.bitmask(i8x16.eq(v128.load(start, 16), colons)) << 16);
+  // The first eight bytes before the colon, and the last eight.
+  const length = usize(ctz(found));
+  const unused = u64(64 - 8 * min<usize>(length, 8));
+  const first = load<u64>(start) << unused;
+  const last = load<u64>(start + max<usize>(length, 8) - 8) << unused;
+  return hints + 4 * (u32(mix(mix(first + place) + last + length) >> 40) % HINTS);
+}
+
+/** The last gap that `gapAt` found and that looked like the one at `start`. It may be another. */
+export function likelyGap(start: usize, place: i32): Gap {
+  return load<Gap>(hintAt(start, place));
 }

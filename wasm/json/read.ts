@@ -1,7 +1,7 @@
 /** One pass over a JSON message: it checks all of it, and leaves the wanted values in their slots. */
 import { byteAt, COMMA, LOWER, MINUS, QUOTE } from '../bytes';
 import { Kind, message, slotAt } from '../slot';
-import { forgetGaps, Gap, gapAt, hasTooManyGaps, START } from './gaps';
+import { forgetGaps, Gap, gapAt, hasTooManyGaps, likelyGap, START } from './gaps';
 import { nodeAt, UNSURE, UNWANTED } from './nodes';
 import { setMinified, setUnescaped } from './rewrite';
 import { bareEnd, CLOSING, hasEscape, isNull, OPEN_ARRAY, OPEN_OBJECT, plainEnd, skipSpace } from './values';
@@ -22,7 +22,7 @@ export function readJson(start: usize, end: usize): bool {
 }
 
 /**
- * Reads on for as long as each gap is an expected one, and each value a plain string or a wanted number. Most of the
+ * Reads on for as long as each gap is known at a glance, and each value a plain string or a wanted number. Most of the
  * time is spent here, so it calls nothing that is not inlined, which keeps its values in registers.
  */
 function readExpected(start: usize, firstPlace: i32): usize {
@@ -33,9 +33,14 @@ function readExpected(start: usize, firstPlace: i32): usize {
   while (true) {
     const low = v128.load(at);
     const high = v128.load(at, 16);
-    if (gap.next.isSeenIn(low, high, place)) gap = gap.next;
-    else if (gap.otherNext.isSeenIn(low, high, place)) gap = gap.otherNext;
-    else break;
+    let next = gap.next;
+    if (!next.isSeenIn(low, high, place)) {
+      if (byteAt(at) == OPEN_OBJECT + CLOSING) break;
+      next = likelyGap(at, place);
+      if (!next.isSeenIn(low, high, place)) break;
+      gap.wasFollowedBy(next);
+    }
+    gap = next;
     place &= ~1;
     at += gap.length;
     const end = readPlain(at, gap);
@@ -74,7 +79,7 @@ function readObject(start: usize, node: i32): usize {
     if (!isAtValue) {
       const close = skipSpace(at + usize(at == start));
       if (byteAt(close) == OPEN_OBJECT + CLOSING) return close + 1;
-      lastGap = gapAt(at, 2 * node + i32(at == start), lastGap);
+      lastGap = gapAt(at, 2 * node + i32(at == start));
       at += lastGap.length;
     }
     const child = lastGap.node;

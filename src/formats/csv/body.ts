@@ -2,13 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import { FleetlakeError } from '../../errors.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import { headerKey } from '../../pipeline/types.js';
-import { BATCH_BYTES } from '../batch.js';
 import { BODY_NAME, bodyAsUtf8, cut, headOf } from '../body.js';
 import { jsonArrangement } from '../json/arrangement.js';
 import { Refusal } from '../problems.js';
 import { cellsOf, fits } from './cells.js';
 import { csvSplitter } from './split.js';
 import { csvColumns } from './topic.js';
+
+const MAX_JSON_BYTES = 16 * 1024 * 1024;
 
 export function splitCsvBody(posted: Buffer, pipeline: Pipeline): Buffer[] {
   const { delimiter = ',' } = pipeline.source;
@@ -62,7 +63,7 @@ export function csvAsJson(body: Buffer, pipeline: Pipeline): Buffer[] | undefine
     const entries = cells.map((cell, index) => [keys[index], cell]).filter(([, cell]) => cell !== '');
     const message = Buffer.from(JSON.stringify(Object.fromEntries(entries)));
     // Every event repeats the header, so a small body can grow large.
-    if ((totalBytes += message.length) > BATCH_BYTES) {
+    if ((totalBytes += message.length) > MAX_JSON_BYTES) {
       throw new Refusal('too large', 'As JSON the events are larger than 16 MiB. Send them in several requests.');
     }
     return message;

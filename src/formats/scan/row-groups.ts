@@ -2,6 +2,7 @@
 import { DAY_MS } from '../../pipeline/duration.js';
 import type { ColumnSummary } from '../../pipeline/types.js';
 import type { Chunk, RowGroup } from '../spool/pages.js';
+import type { Scratch } from '../spool/scratch.js';
 import type { ScannedType } from './kernel.js';
 import type { Scanner } from './scanner.js';
 
@@ -30,21 +31,32 @@ export function rowsByDay(scanner: Scanner, maxDays: number): Uint32Array[] | un
   return [...days.values()].map((day) => day.rows.subarray(0, day.count));
 }
 
-/** These `rows` of the columns that are `wanted`. The result shares no memory with the scanner. */
-export function rowGroupOf(scanner: Scanner, rows: Uint32Array, wanted: (name: string) => boolean): RowGroup {
+/** These `rows` of the columns that are `wanted`. Their values are copied to `scratch`. */
+export function rowGroupOf(
+  scanner: Scanner,
+  rows: Uint32Array,
+  wanted: (name: string) => boolean,
+  scratch: Scratch,
+): RowGroup {
   const { kernel } = scanner;
   const rowsAt = kernel.reserveRows(rows.length);
   new Uint32Array(kernel.memory.buffer, rowsAt, rows.length).set(rows);
   const chunks = scanner.columns.flatMap((column, index) => {
     if (!wanted(column.name)) return [];
     const at = kernel.encodeColumn(index, rowsAt, rows.length);
-    return chunkAt(scanner.bytes(), at, column, rows.length);
+    return chunkAt(scanner.bytes(), at, column, rows.length, scratch);
   });
   return { rows: rows.length, chunks };
 }
 
 /** Reads the class `Encoded` of `wasm/encode.ts`. */
-function chunkAt(memory: Buffer, at: number, column: { name: string; type: ScannedType }, rows: number): Chunk {
+function chunkAt(
+  memory: Buffer,
+  at: number,
+  column: { name: string; type: ScannedType },
+  rows: number,
+  scratch: Scratch,
+): Chunk {
   const [
     nulls = 0,
     presentAt = 0,
@@ -55,7 +67,7 @@ function chunkAt(memory: Buffer, at: number, column: { name: string; type: Scann
     indexesAt = 0,
     indexBytes = 0,
   ] = new Uint32Array(memory.buffer, at + 16, 8);
-  const copy = (start: number, length: number): Buffer => Buffer.from(memory.subarray(start, start + length));
+  const copy = (start: number, length: number): Buffer => scratch.copy([memory.subarray(start, start + length)]);
   const plain = copy(plainAt, plainBytes);
   return {
     ...column,

@@ -17,7 +17,8 @@ export interface RowGroup {
   chunks: Chunk[];
 }
 
-export type Compress = (bytes: Buffer) => Promise<Buffer>;
+/** Takes one call at a time. */
+export type Compress = (parts: readonly Uint8Array[]) => Promise<Buffer>;
 
 export interface Page {
   parts: Uint8Array[];
@@ -49,7 +50,7 @@ export async function pagesOf(
   compress?: Compress,
 ): Promise<Page[]> {
   const page = async (type: number, header: Struct, body: readonly Uint8Array[]): Promise<Page> => {
-    const stored = compress ? [await compress(Buffer.concat(body))] : body;
+    const stored = compress ? [await compress(body)] : body;
     const head = thrift({ 1: type, 2: lengthOf(body), 3: lengthOf(stored), ...header });
     return {
       parts: [head, ...stored],

@@ -1,16 +1,21 @@
+import type { Encoder } from '@toondepauw/node-zstd';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { ColumnSummary } from '../../pipeline/types.js';
 import { allRows, rowGroupOf, rowsByDay } from '../scan/row-groups.js';
 import { Scanner } from '../scan/scanner.js';
 import type { ZoneShifts } from '../scan/zone-shifts.js';
-import type { RowGroup } from './pages.js';
+import type { Compress, RowGroup } from './pages.js';
+import { Scratch } from './scratch.js';
 import { messageGroup, type Slice } from './slice.js';
 import { Spool, type Lasting } from './spool.js';
 
-/** On telemetry it packs as tightly as DuckDB's level 3, in less time. */
+/** On coordinates it packs as tightly as DuckDB's level 3, and level 1 takes a quarter more room. */
 const ZSTD_LEVEL = 2;
 /** Each day takes a file, and every statement over the parcel opens them all. */
 const MAX_DAYS = 32;
+
+/** A spooler writes over the files of the share this many before. Scanning, packing and folding each work on one. */
+export const TURNS = 3;
 
 export interface SpoolerSettings {
   pipeline: Pipeline;
@@ -27,7 +32,7 @@ export interface SpoolFile {
   columns: ColumnSummary[];
 }
 
-/** One spooler's share of a parcel. Its files stay as they are until the spooler has finished another, and is given more. */
+/** One spooler's share of a parcel. */
 export interface Share {
   count: number;
   /** The fields and `PLACE_COLUMNS` of the messages that the scanner took. */
@@ -49,6 +54,11 @@ export interface Spooling {
 export class Spooler implements Spooling {
   readonly #scanner: Scanner;
   #last: Promise<unknown> = Promise.resolve();
+  /** The files of the last share, whose columns are in `#columns` until they are written. */
+  #writing: Promise<unknown> = Promise.resolve();
+  readonly #columns = new Scratch();
+  readonly #page = new Scratch();
+  #encoder?: Encoder;
   #turn = 0;
   #count = 0;
   #messages: Spool;
@@ -78,8 +88,13 @@ export class Spooler implements Spooling {
 
   /** The next slices are scanned while the files are compressed and written. */
   async finish(ids?: Lasting['ids']): Promise<Share> {
-    const write = await this.#inTurn(async () => this.#handOver(ids && (await lastingWith(ids))));
-    return write();
+    const [share] = await this.#inTurn(async () => {
+      await this.#writing;
+      const writing = this.#handOver(ids && (await this.#lastingWith(ids)))();
+      this.#writing = writing.catch(() => {});
+      return [writing];
+    });
+    return share!;
   }
 
   /** Starts the next share, and returns the work that is left of this one. */
@@ -88,12 +103,13 @@ export class Spooler implements Spooling {
     const [count, messages, layoutNumbers] = [this.#count, this.#messages, [...this.#layoutNumbers]];
     const days = lasting && rowsByDay(scanner, MAX_DAYS);
     const parts = days ?? (scanner.rows > 0 ? [allRows(scanner)] : []);
+    this.#columns.clear();
     const files = parts.map((rows, index) => ({
       spool: new Spool(this.#path(`scanned-${index}`), days && lasting),
-      group: rowGroupOf(scanner, rows, (name) => !days || name !== '_arrival'),
+      group: rowGroupOf(scanner, rows, (name) => !days || name !== '_arrival', this.#columns),
     }));
     scanner.clear();
-    this.#turn = 1 - this.#turn;
+    this.#turn = (this.#turn + 1) % TURNS;
     [this.#count, this.#messages, this.#layoutNumbers] = [0, new Spool(this.#path('messages')), new Set()];
 
     return async () => {
@@ -103,6 +119,18 @@ export class Spooler implements Spooling {
       await messages.finish();
       return { ...share, messages: { path: messages.path, rows: messages.rows, layoutNumbers } };
     };
+  }
+
+  /** Nothing on a platform that the compressor has no build for. There DuckDB writes all of the lake's files. */
+  async #lastingWith(ids: Lasting['ids']): Promise<Lasting | undefined> {
+    const zstd = await import('@toondepauw/node-zstd').catch(() => undefined);
+    if (!zstd) return undefined;
+    const encoder = (this.#encoder ??= new zstd.Encoder(ZSTD_LEVEL));
+    const compress: Compress = (parts) => {
+      this.#page.clear();
+      return encoder.encode(this.#page.copy(parts));
+    };
+    return { ids, compress };
   }
 
   #path(name: string): string {
@@ -120,12 +148,4 @@ async function writeWhole(spool: Spool, group: RowGroup): Promise<SpoolFile> {
   const columns = await spool.append(group);
   await spool.finish();
   return { path: spool.path, rows: spool.rows, bytes: spool.bytes, columns };
-}
-
-/** Nothing on a platform that the compressor has no build for. There DuckDB writes all of the lake's files. */
-async function lastingWith(ids: Lasting['ids']): Promise<Lasting | undefined> {
-  const zstd = await import('@toondepauw/node-zstd').catch(() => undefined);
-  if (!zstd) return undefined;
-  const encoder = new zstd.Encoder(ZSTD_LEVEL);
-  return { ids, compress: (bytes) => encoder.encode(bytes) };
 }

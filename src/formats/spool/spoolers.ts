@@ -9,8 +9,8 @@ import type { Lasting } from './spool.js';
 import { Spooler, type Share, type SpoolerSettings, type Spooling } from './spooler.js';
 import { SpoolerThread } from './thread.js';
 
-/** A thread takes longer to start than less than this takes to scan. */
-const BYTES_WORTH_A_THREAD = 4 * 1024 * 1024;
+/** A smaller backlog is scanned sooner here than on another thread. */
+const BYTES_WORTH_A_THREAD = 512 * 1024;
 /** More than these would wait for the thread that reads the source. */
 const MAX_THREADS = 3;
 /** Enough slices to keep a thread busy while the job is at something else. */
@@ -73,6 +73,14 @@ export class Spoolers {
     );
   }
 
+  /** False if it has all that it may have. */
+  startThread(): boolean {
+    const { length } = this.#threads;
+    if (length === this.#maxThreads) return false;
+    this.#threads.push(new SpoolerThread(this.#settings(`${length}`), this.#zoneShifts));
+    return true;
+  }
+
   async close(): Promise<void> {
     await Promise.all(this.#threads.map((thread) => thread.close()));
   }
@@ -82,10 +90,7 @@ export class Spoolers {
     for (;;) {
       const free = this.#threads.find(({ queued }) => queued < MAX_QUEUED);
       if (free) return free;
-      const { length } = this.#threads;
-      if (length < this.#maxThreads)
-        this.#threads.push(new SpoolerThread(this.#settings(`${length}`), this.#zoneShifts));
-      else await Promise.race(this.#running);
+      if (!this.startThread()) await Promise.race(this.#running);
     }
   }
 

@@ -25,7 +25,7 @@ export class SpoolerThread implements Spooling {
   readonly #free: SharedArrayBuffer[] = [];
 
   constructor(settings: SpoolerSettings, zoneShifts: ZoneShifts) {
-    const worker = (this.#worker = new Worker(packagePath('dist/src/formats/spool/worker.js'), {
+    const worker = (this.#worker = new Worker(packagePath('dist/command/worker.js'), {
       workerData: settings,
       // Flags such as --import and --input-type are the program's own.
       execArgv: [],

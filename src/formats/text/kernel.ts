@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { packagePath } from '../../package.js';
-import { lazy } from '../lazy.js';
+import { lazy } from '../../lazy.js';
 
 interface Global {
   value: number;

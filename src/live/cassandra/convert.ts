@@ -1,4 +1,5 @@
 import cassandra from 'cassandra-driver';
+import { lazy } from '../../lazy.js';
 import type { ColumnType } from '../../pipeline/types.js';
 import type { Value } from '../sink.js';
 
@@ -19,7 +20,7 @@ function whole(bits: number): Convert {
   };
 }
 
-const PLAIN_DIGITS = new Intl.NumberFormat('en', { useGrouping: false, maximumFractionDigits: 20 });
+const plainDigits = lazy(() => new Intl.NumberFormat('en', { useGrouping: false, maximumFractionDigits: 20 }));
 const NUMBERS: ColumnType[] = ['integer', 'int32', 'double'];
 const ANY: ColumnType[] = [...NUMBERS, 'text', 'boolean', 'timestamp'];
 
@@ -34,7 +35,7 @@ const CONVERSIONS: Record<string, [ColumnType[], Convert]> = {
   tinyint: [NUMBERS, whole(8)],
   double: [NUMBERS, Number],
   float: [NUMBERS, Number],
-  decimal: [NUMBERS, (value) => BigDecimal.fromString(PLAIN_DIGITS.format(value as number | bigint))],
+  decimal: [NUMBERS, (value) => BigDecimal.fromString(plainDigits().format(value as number | bigint))],
   boolean: [['boolean'], same],
   timestamp: [['timestamp'], same],
   date: [['text'], (value) => LocalDate.fromString(String(value))],

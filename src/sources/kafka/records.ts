@@ -88,7 +88,8 @@ export function readRecords(batch: Buffer, place: Place, harvest: Harvest): bool
   const isBrokerTime = (attributes & ATTRIBUTE.logAppendTime) !== 0;
   const baseTimeMs = readInt64(batch, isBrokerTime ? AT.maxTimestamp : AT.baseTimestamp);
   const record = new RecordReader(unpack(attributes & ATTRIBUTE.codec, batch.subarray(AT.records)));
-  const { buffer, byteOffset } = record.bytes;
+  // No record is shorter than seven bytes, whatever the count claims.
+  const add = harvest.messages.adderFrom(record.bytes, Math.min(count, Math.ceil(record.bytes.length / 7)));
   const { partition, stopOffset } = place;
 
   for (let index = 0; index < count; index++) {
@@ -107,8 +108,7 @@ export function readRecords(batch: Buffer, place: Place, harvest: Harvest): bool
       harvest.addFault(partition, offset, reason, record.bytes.subarray(valueAt, valueAt + KEPT_BYTES));
     } else {
       const timeMs = isBrokerTime ? baseTimeMs : baseTimeMs + record.timeDeltaMs;
-      const value = new Uint8Array(buffer, byteOffset + valueAt, valueLength);
-      harvest.messages.add(partition, offset, timeMs === NO_TIMESTAMP ? NaN : timeMs, value);
+      add(partition, offset, timeMs === NO_TIMESTAMP ? NaN : timeMs, valueAt, valueLength);
     }
     place.offset = offset + 1;
   }
