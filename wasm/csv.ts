@@ -42,8 +42,8 @@ function readCell(cellStart: usize, slot: Slot): usize {
   const start = skipPadding(cellStart);
   if (byteAt(start) == QUOTE) return readQuoted(start + 1, slot);
   let at = nextSpecial(start, delimiters, delimiters);
-  while (byteAt(at) >= 0x80) {
-    const next = wideCharacterEnd(at);
+  while (byteAt(at) >= 0x80 || (byteAt(at) == TAB && delimiter != TAB)) {
+    const next = byteAt(at) == TAB ? at + 1 : wideCharacterEnd(at);
     if (next == 0 || (mayBeSpace(at) && (at == start || byteAt(next) == delimiter || byteAt(next) <= SPACE))) return 0;
     at = nextSpecial(next, delimiters, delimiters);
   }
@@ -53,10 +53,10 @@ function readCell(cellStart: usize, slot: Slot): usize {
   return at;
 }
 
-/** SQL trims every space of Unicode. The zero-width ones next to those count too. */
+/** SQL trims tabs, and every space of Unicode. The zero-width ones next to those count too. */
 function mayBeSpace(at: usize): bool {
   const bytes = bswap(load<u32>(at)) >> 8;
-  if (bytes >> 8 == 0xc2a0 || bytes >> 4 == 0xe2808 || bytes - 0xe280a8 <= 7) return true;
+  if (bytes >> 16 == TAB || bytes >> 8 == 0xc2a0 || bytes >> 4 == 0xe2808 || bytes - 0xe280a8 <= 7) return true;
   return bytes == 0xe19a80 || bytes == 0xe1a08e || bytes == 0xe2819f || bytes == 0xe38080;
 }
 

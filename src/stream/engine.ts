@@ -7,7 +7,7 @@ import type { LakeWriter } from '../lake/writer.js';
 import { TURNS } from '../formats/spool/spooler.js';
 import type { Log } from '../log.js';
 import type { Batch, Positions } from '../formats/batch.js';
-import { sum } from '../sum.js';
+import { together } from '../together.js';
 import { openWorkspace, type Workspace } from '../workspace.js';
 import { Dedupe } from './dedupe.js';
 import type { Destination, Follower, Round } from './follower.js';
@@ -36,7 +36,7 @@ export class Engine {
   #committedCheckpoint: string;
   #foldedBatch = 0;
   #publishedParcels = 0;
-  #flushed = { events: 0, rejected: 0 };
+  #flushedRejects = 0;
   #acknowledgements: (() => void)[] = [];
   /** The last step that was called for. Once one has failed, every later one does. */
   #lastStep: Promise<unknown> = Promise.resolve();
@@ -170,34 +170,41 @@ export class Engine {
     tally.fast += fast;
     tally.duplicates += duplicates;
     this.checkpoint.duplicates += duplicates;
+    if (staging.hasSpools) await this.#storeSpools();
     if (staging.isFull) await this.#flush();
   }
 
   async #fold(): Promise<void> {
-    const { batch, isFull } = this.staging;
+    const { batch, hasSpools, isFull } = this.staging;
     if (this.#foldedBatch === batch) return;
     const events = this.staging.acceptedSql(`_batch > ${this.#foldedBatch}`);
-    await this.#publisher.fold({ events, batch, isBacklog: isFull }, this.tally.nowMs);
+    await this.#publisher.fold({ events, batch, isBacklog: hasSpools || isFull }, this.tally.nowMs);
     this.#foldedBatch = batch;
   }
 
-  async #flush(): Promise<void> {
-    if (this.staging.isEmpty) return this.#fold();
-    const steps = [this.workspace.db.beside((db) => this.#write(db)), this.#fold()];
-    // Neither may be left running if the other fails.
-    await Promise.allSettled(steps);
-    await Promise.all(steps);
-    await this.staging.clear();
+  async #storeSpools(): Promise<void> {
+    const { writer, staging } = this;
+    const { files, rowsSql } = staging.spooled(tableColumns(writer.lake.events));
+    await this.#foldBeside(async (db) => {
+      await writer.copyEvents(files);
+      if (rowsSql) await writer.writeEvents(db, rowsSql);
+    });
+    staging.releaseSpools();
   }
 
-  async #write(db: Database): Promise<void> {
+  async #flush(): Promise<void> {
     const { writer, staging, tally } = this;
-    const files = staging.eventFiles;
-    await writer.copyEvents(files);
-    if (tally.events - this.#flushed.events > sum(files, ({ rows }) => rows))
+    if (staging.isEmpty) return this.#fold();
+    await this.#foldBeside(async (db) => {
       await writer.writeEvents(db, staging.eventRowsSql(tableColumns(writer.lake.events)));
-    if (tally.rejected > this.#flushed.rejected) await writer.writeRejects(db, staging.rejectedRowsSql());
-    this.#flushed = { events: tally.events, rejected: tally.rejected };
+      if (tally.rejected > this.#flushedRejects) await writer.writeRejects(db, staging.rejectedRowsSql());
+      this.#flushedRejects = tally.rejected;
+    });
+    await staging.clear();
+  }
+
+  #foldBeside(write: (db: Database) => Promise<void>): Promise<void> {
+    return together(this.workspace.db.beside(write), this.#fold());
   }
 
   #round(): Round {

@@ -4,6 +4,7 @@ import { markIdentity } from '../live/identity.js';
 import type { MarkStore } from '../live/sink.js';
 import type { Log } from '../log.js';
 import type { Pipeline } from '../pipeline/model.js';
+import { together } from '../together.js';
 import { Delivery } from './delivery.js';
 import { EventFollower } from './event-follower.js';
 import type { Destination, Follower, Round } from './follower.js';
@@ -43,8 +44,17 @@ export class Publisher {
   }
 
   async fold(fold: Fold, nowMs: number): Promise<void> {
-    for (const state of this.#windows.values()) await state.fold(fold);
-    for (const state of this.#geofences.values()) await state.fold(fold.events, nowMs);
+    const { db } = this.parts;
+    const windows = this.#windows.values();
+    const foldWindows = async (on: Database): Promise<void> => {
+      for (const state of windows) await state.fold(fold, on);
+    };
+    const foldAll = async (): Promise<void> => {
+      for (const state of this.#geofences.values()) await state.fold(fold.events, nowMs);
+      await foldWindows(db);
+    };
+    // One statement over so few rows keeps only one core busy, so under a backlog two connections share the views.
+    await (fold.isBacklog ? together(foldAll(), db.beside(foldWindows)) : foldAll());
   }
 
   /** Hands each free sink its next piece of work. Every staged event must have been folded. */

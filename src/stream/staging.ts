@@ -14,13 +14,19 @@ import { isFull, type Parcel, type Part, type Size } from './inbox.js';
 
 const MAX_LISTED = 5000;
 
+/** How many of a part's scanned rows are events and, if its `messages` have those too, a relation of their `_arrival`. */
+interface Taken {
+  taken: number;
+  arrivals?: string;
+}
+
 /** Decoded messages that are not yet in the lake's files, mostly in the table `staged`. Each parcel is a batch, from 1. */
 export class Staging {
   batch = 0;
   readonly sample: KeySample;
-  /** Of the messages since the last `clear`. */
+  /** Of what its tables have taken since the last `clear`. */
   #size: Size = { rows: 0, bytes: 0 };
-  /** Scanned events of the last parcel that are read where they are, in its spools. */
+  /** The events of a large parcel, which are read where they are until `releaseSpools`. */
   #inSpools: { events: string; files?: SpoolFile[] }[] = [];
   readonly #columns: string;
   readonly #decoder: SqlDecoder;
@@ -38,14 +44,28 @@ export class Staging {
     return this.#size.rows === 0;
   }
 
-  /** If so, `clear` must come before the next `add`, and before the inbox uses the parcel's spools again. */
   get isFull(): boolean {
-    return this.#inSpools.length > 0 || isFull(this.pipeline, this.#size);
+    return isFull(this.pipeline, this.#size);
   }
 
-  /** Those of the accepted events that are in files fit for the lake already. */
-  get eventFiles(): SpoolFile[] {
-    return this.#inSpools.flatMap(({ files = [] }) => files);
+  /** If so, they must be stored and released before the next `add`, and before the inbox uses those spools again. */
+  get hasSpools(): boolean {
+    return this.#inSpools.length > 0;
+  }
+
+  /** The events in spools: as files that are fit for the lake, and the others as rows of a table with these columns. */
+  spooled(columns: Column[]): { files: SpoolFile[]; rowsSql?: string } {
+    const others = this.#inSpools.flatMap(({ events, files }) =>
+      files ? [] : `SELECT ${storedEventList(this.pipeline, columns)} FROM ${events}`,
+    );
+    return {
+      files: this.#inSpools.flatMap(({ files = [] }) => files),
+      rowsSql: others.join(' UNION ALL ') || undefined,
+    };
+  }
+
+  releaseSpools(): void {
+    this.#inSpools = [];
   }
 
   async clear(): Promise<void> {
@@ -54,30 +74,32 @@ export class Staging {
       CREATE OR REPLACE TABLE staged (_batch BIGINT, _arrival BIGINT, ${columns});
       CREATE OR REPLACE TABLE faults (${columnDefinitions(REJECTED_COLUMNS)})`);
     this.#size = { rows: 0, bytes: 0 };
-    this.#inSpools = [];
   }
 
   /** Returns how many of its messages needed no decoding by SQL. */
   async add({ parts, faults, rows, bytes }: Parcel, closedBeforeMs: number | undefined): Promise<number> {
     this.batch += 1;
-    this.#size = { rows: this.#size.rows + rows, bytes: this.#size.bytes + bytes };
+    const isLarge = isFull(this.pipeline, { rows, bytes });
     if (faults.length > 0) await this.#addFaults(faults);
-    let allTaken = 0;
+    let [allTaken, tableRows] = [0, rows];
     for (const part of parts) {
-      const { taken, arrivals } = await this.#addScanned(part, closedBeforeMs);
+      const spooled = part.files || isLarge ? await this.#leaveInSpool(part) : undefined;
+      const { taken, arrivals } = spooled ?? (await this.#addScanned(part, closedBeforeMs));
       allTaken += taken;
+      tableRows -= spooled?.taken ?? 0;
       for (const { relation, layout } of taken < part.count ? part.messages : []) {
         const left = arrivals ? await this.#without(relation, arrivals) : relation;
         const messages = `(SELECT ${this.batch} AS _batch, * FROM ${left})`;
         await this.#decoder.insertInto('staged', { messages, carried: ['_batch', '_arrival'], layout, closedBeforeMs });
       }
     }
+    if (tableRows > 0) this.#size = { rows: this.#size.rows + tableRows, bytes: this.#size.bytes + bytes };
     return allTaken;
   }
 
   /** The messages of the batches that `condition` picks: the event's columns, and `_reason`. */
-  decodedSql(condition = 'true', inSpools = this.#inSpools): string {
-    const others = inSpools.map(
+  decodedSql(condition = 'true'): string {
+    const others = this.#inSpools.map(
       ({ events }) => `UNION ALL SELECT ${this.batch}, ${this.#columns}, NULL FROM ${events}`,
     );
     return `(FROM (SELECT _batch, ${this.#columns}, _reason FROM staged ${others.join('\n')}) WHERE ${condition})`;
@@ -87,30 +109,31 @@ export class Staging {
     return `(SELECT ${this.#columns} FROM ${this.decodedSql(condition)} WHERE _reason IS NULL)`;
   }
 
-  /** The accepted events that are not in `eventFiles`, as rows of a table with these columns. */
+  /** The accepted events as rows of a table with these columns. */
   eventRowsSql(columns: Column[]): string {
-    const unwritten = this.#inSpools.filter(({ files }) => !files);
-    return `SELECT ${storedEventList(this.pipeline, columns)} FROM ${this.decodedSql('_reason IS NULL', unwritten)}`;
+    return `SELECT ${storedEventList(this.pipeline, columns)} FROM ${this.acceptedSql()}`;
   }
 
   rejectedRowsSql(): string {
     return `${STAGED_REJECTS} UNION ALL FROM faults`;
   }
 
-  /** Returns how many events it has taken and, if the part's `messages` have those too, a relation of their `_arrival`. */
-  async #addScanned(part: Part, closedBeforeMs?: number): Promise<{ taken: number; arrivals?: string }> {
-    const { scanned, scannedCount, files } = part;
-    const { derived, dedupe, source } = this.pipeline;
+  /** Nothing if some of its scanned rows may have to be left out, which takes a table. */
+  async #leaveInSpool({ scanned, scannedCount, files }: Part): Promise<Taken | undefined> {
+    const { derived, dedupe } = this.pipeline;
+    if (!scanned || scannedCount === undefined || dedupe.length > 0) return undefined;
+    const events = scannedSql(this.pipeline, scanned);
+    const [refused] = derived.length > 0 ? await this.db.all(`SELECT 1 FROM ${events} WHERE NOT _is_good LIMIT 1`) : [];
+    if (refused) return undefined;
+    this.#inSpools.push({ events, files });
+    return { taken: scannedCount, arrivals: derived.length > 0 ? scanned : undefined };
+  }
+
+  async #addScanned({ scanned, scannedCount }: Part, closedBeforeMs?: number): Promise<Taken> {
     if (!scanned) return { taken: 0 };
+    const { derived, source } = this.pipeline;
     const events = scannedSql(this.pipeline, scanned);
     const mayBeRefused = derived.length > 0 || scannedCount === undefined;
-
-    // `dedupe` deletes rows, which takes a table.
-    if (scannedCount !== undefined && dedupe.length === 0 && (files || isFull(this.pipeline, this.#size))) {
-      const [refused] = mayBeRefused ? await this.db.all(`SELECT 1 FROM ${events} WHERE NOT _is_good LIMIT 1`) : [];
-      if (!refused) this.#inSpools.push({ events, files });
-      if (!refused) return { taken: scannedCount, arrivals: mayBeRefused ? scanned : undefined };
-    }
     const conditions = ['_is_good'];
     if (scannedCount === undefined) {
       conditions.push(`event_time <= ${timestampLiteral(Date.now() + source.maxAheadMs)}`);

@@ -41,6 +41,8 @@ export class WindowCache {
   /** No later pane has events outside the cache, so such a pane starts complete. */
   #horizon: number;
   #round = 0;
+  /** Whether the last fold began a pane. */
+  #beginsPanes = false;
   #lastChanged?: { sql: string; rows: number };
   #rows = 0;
   #rowsAfterMerge = 0;
@@ -72,23 +74,24 @@ export class WindowCache {
   }
 
   /** Returns the panes that the events change. */
-  async fold({ events, batch, isBacklog }: Fold): Promise<number[]> {
+  async fold({ events, batch, isBacklog }: Fold, db: Database): Promise<number[]> {
     const { view } = this;
     const columns = [...keyColumns(view), ...partialColumns(view)];
     const same = columns.map((column) => `_fresh.${column} IS NOT DISTINCT FROM _held.${column}`);
     const partials = partialsSql(view, events);
     const insert = `INSERT INTO ${this.#table} SELECT ${batch}, * FROM`;
     // A vehicle's tenth report in a pane changes no count of distinct vehicles, so nothing need be published for it.
-    // Under a backlog its windows are due in any case, and finding that out would take longer than the rest.
+    // A backlog that runs through panes has few such reports, and finding them takes longer than all the rest.
     // With the new rows in a table, DuckDB knows their number, and hashes the smaller side of the join.
-    const added = await this.db.run(
-      isSetOfValues(view) && !isBacklog
-        ? `CREATE OR REPLACE TABLE _fresh AS ${partials};
+    const added = await db.run(
+      isSetOfValues(view) && !(isBacklog && this.#beginsPanes)
+        ? `CREATE OR REPLACE TEMP TABLE _fresh AS ${partials};
            ${insert} _fresh ANTI JOIN (FROM ${this.#table} WHERE _pane >= (SELECT min(_pane) FROM _fresh)) AS _held
            ON _fresh._pane = _held._pane AND ${same.join(' AND ')}`
         : `${insert} (${partials})`,
     );
-    const panes = added === 0 ? [] : await this.#count(`_batch = ${batch}`);
+    const panes = added === 0 ? [] : await this.#count(db, `_batch = ${batch}`);
+    this.#beginsPanes = panes.some((pane) => this.#use(pane).firstBatch === Infinity);
     for (const pane of panes) this.#use(pane).firstBatch = Math.min(this.#use(pane).firstBatch, batch);
     return panes;
   }
@@ -116,7 +119,7 @@ export class WindowCache {
     const added = await this.db.run(
       `INSERT INTO ${this.#table} SELECT 0, * FROM (${partialsSql(this.view, events)}) WHERE ${isWanted}`,
     );
-    await this.#count(`_batch = 0 AND ${isWanted}`);
+    await this.#count(this.db, `_batch = 0 AND ${isWanted}`);
     for (const pane of panes) Object.assign(this.#use(pane), { isComplete: true, firstBatch: 0 });
     const fitting = Math.floor(((this.maxRows / 4) * panes.length) / Math.max(added, 1));
     this.#panesPerLoad = Math.max(MIN_PANES_PER_LOAD, Math.min(fitting, 4 * this.#panesPerLoad, 1024));
@@ -173,7 +176,7 @@ export class WindowCache {
       GROUP BY ALL`);
     for (const pane of this.#panes.values()) pane.rows = MIN_PANE_ROWS;
     this.#rows = this.#panes.size * MIN_PANE_ROWS;
-    await this.#count('true', false);
+    await this.#count(this.db, 'true', false);
     this.#rowsAfterMerge = this.#rows;
     return evicted;
   }
@@ -207,8 +210,8 @@ export class WindowCache {
   }
 
   /** Adds the rows that meet `condition` to their panes' sizes, and returns the panes. */
-  async #count(condition: string, isUse = true): Promise<number[]> {
-    const counts = await this.db.all<{ pane: number; rows: number }>(
+  async #count(db: Database, condition: string, isUse = true): Promise<number[]> {
+    const counts = await db.all<{ pane: number; rows: number }>(
       `SELECT _pane::DOUBLE AS pane, count(*)::DOUBLE AS rows FROM ${this.#table} WHERE ${condition} GROUP BY ALL`,
     );
     for (const { pane, rows } of counts) {

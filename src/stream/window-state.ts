@@ -1,3 +1,4 @@
+import type { Database } from '../duckdb.js';
 import { mergeRanges, paneRange, windowsOf, windowStarts } from '../pipeline/panes.js';
 import type { TimeRange } from '../pipeline/types.js';
 import type { Pace } from './pace.js';
@@ -18,9 +19,9 @@ export class WindowState {
     private readonly loads: Pace,
   ) {}
 
-  async fold(fold: Fold): Promise<void> {
+  async fold(fold: Fold, db: Database): Promise<void> {
     const { view } = this.cache;
-    const panes = await this.cache.fold(fold);
+    const panes = await this.cache.fold(fold, db);
     const windows = new Set(panes.flatMap((pane) => windowsOf(view, pane)));
     for (const backlog of this.backlogs) for (const window of windows) backlog.add(window, fold.batch);
     const starts = panes.map((pane) => windowStarts(view, paneRange(view, pane)));
