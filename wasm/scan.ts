@@ -1,18 +1,18 @@
 /** The scanner's loop over bytes, in AssemblyScript. `src/formats/scan/kernel.ts` says what each export does. */
-import { Area, byteAt } from './bytes';
-import { Column, Type } from './column';
-import { readCsv, setTable } from './csv';
-import { Dictionary } from './dictionary';
-import { encode, Encoded } from './encode';
-import { Field, IfMissing } from './field';
-import { forgetGaps } from './json/gaps';
-import { makeNodes } from './json/nodes';
-import { readJson } from './json/read';
-import { reserveDepth } from './json/values';
-import { clearScratch, nextMessage, slotAt } from './slot';
+import { Area, byteAt } from './scan/bytes';
+import { Column, Type } from './scan/column';
+import { readCsv, setTable } from './scan/csv';
+import { Dictionary } from './scan/dictionary';
+import { encode, Encoded } from './scan/encode';
+import { Field, IfMissing } from './scan/field';
+import { forgetGaps } from './scan/json/gaps';
+import { makeNodes } from './scan/json/nodes';
+import { readJson } from './scan/json/read';
+import { reserveDepth } from './scan/json/values';
+import { clearScratch, nextMessage, slotAt } from './scan/slot';
 
-export { makeSlots } from './slot';
-export { setNode } from './json/nodes';
+export { makeSlots } from './scan/slot';
+export { setNode } from './scan/json/nodes';
 
 enum Reader {
   Json,

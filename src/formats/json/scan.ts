@@ -1,7 +1,7 @@
 import type { Kernel, Reader } from '../scan/kernel.js';
 import { keyPaths } from './extraction.js';
 
-/** As in `wasm/json/nodes.ts`. */
+/** As in `wasm/scan/json/nodes.ts`. */
 const [UNWANTED, UNSURE] = [-1, -2];
 
 interface Node {

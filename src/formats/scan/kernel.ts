@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { packagePath } from '../../package.js';
 import type { ColumnType } from '../../pipeline/types.js';
+import { wasmModule } from '../wasm.js';
 
 /** What `wasm/scan.ts` exports. Columns and fields go by the order of their adding, and places are addresses in `memory`. */
 export interface Kernel {
@@ -41,13 +40,13 @@ export interface Kernel {
   valuesAt(column: number): number;
   /** Room for a list of 32-bit row numbers. */
   reserveRows(count: number): number;
-  /** Returns the place of an `Encoded`, which `encoded-column.ts` reads. */
+  /** Returns the place of an `Encoded`, which `row-groups.ts` reads. */
   encodeColumn(column: number, rows: number, count: number): number;
   /** Drops all rows. */
   clear(): void;
 }
 
-/** What `wasm/host.ts` declares. */
+/** What `wasm/scan/host.ts` declares. */
 export interface Host {
   longNumber(start: number, end: number): number;
   zoneShiftUs(hour: number): number;
@@ -60,13 +59,13 @@ export interface Reader {
   /** Undefined if no message of this layout can have the value. */
   slotOf(from: string): number | undefined;
   decimalMark: '.' | ',';
-  /** For JSON: see `wasm/host.ts`. */
+  /** For JSON: see `wasm/scan/host.ts`. */
   nodeOfKey?(parent: number, quotedKey: string): number;
 }
 
 export type ScannedType = Exclude<ColumnType, 'binary'>;
 
-/** The enums of `wasm/column.ts` and `wasm/field.ts`. */
+/** The enums of `wasm/scan/column.ts` and `wasm/scan/field.ts`. */
 export const TYPE_CODES: Record<ScannedType, number> = {
   text: 0,
   double: 1,
@@ -77,18 +76,11 @@ export const TYPE_CODES: Record<ScannedType, number> = {
 };
 export const IF_MISSING = { null: 0, refuse: 1, recordTime: 2 };
 
-/** TypeScript has the types of this global only among the browser's. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: Kernel };
-};
-
-let compiled: object | undefined;
+const instantiate = wasmModule<Kernel>('scan');
 
 export function openKernel(host: Host): Kernel {
-  compiled ??= new WebAssembly.Module(readFileSync(packagePath('dist/wasm/scan.wasm')));
   const abort = (): never => {
     throw new Error('The scanner has run out of memory, or has a bug.');
   };
-  return new WebAssembly.Instance(compiled, { host, env: { abort } }).exports;
+  return instantiate({ host, env: { abort } });
 }

@@ -49,7 +49,7 @@ export function rowGroupOf(
   return { rows: rows.length, chunks };
 }
 
-/** Reads the class `Encoded` of `wasm/encode.ts`. */
+/** Reads the class `Encoded` of `wasm/scan/encode.ts`. */
 function chunkAt(
   memory: Buffer,
   at: number,

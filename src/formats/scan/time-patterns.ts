@@ -1,6 +1,6 @@
 import type { DateOrder } from '../../pipeline/types.js';
 
-/** The enum of `wasm/patterns.ts`, from 1, by `strptime`'s letters. */
+/** The enum of `wasm/scan/patterns.ts`, from 1, by `strptime`'s letters. */
 const PARTS = 'YymdHIMSgfpbBaAz';
 /** A pattern has one letter of each of these, and at most one of each of the others. */
 const NEEDED = ['Yy', 'mbB', 'd'];

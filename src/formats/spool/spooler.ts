@@ -88,17 +88,16 @@ export class Spooler implements Spooling {
 
   /** The next slices are scanned while the files are compressed and written. */
   async finish(ids?: Lasting['ids']): Promise<Share> {
-    const [share] = await this.#inTurn(async () => {
+    const { writing } = await this.#inTurn(async () => {
       await this.#writing;
-      const writing = this.#handOver(ids && (await this.#lastingWith(ids)))();
-      this.#writing = writing.catch(() => {});
-      return [writing];
+      // In an object, so that the turn ends without waiting for it.
+      return { writing: (this.#writing = this.#handOver(ids && (await this.#lastingWith(ids)))) };
     });
-    return share!;
+    return writing;
   }
 
-  /** Starts the next share, and returns the work that is left of this one. */
-  #handOver(lasting: Lasting | undefined): () => Promise<Share> {
+  /** The scanner is ready for the next share as soon as this is called. */
+  async #handOver(lasting: Lasting | undefined): Promise<Share> {
     const scanner = this.#scanner;
     const [count, messages, layoutNumbers] = [this.#count, this.#messages, [...this.#layoutNumbers]];
     const days = lasting && rowsByDay(scanner, MAX_DAYS);
@@ -112,13 +111,11 @@ export class Spooler implements Spooling {
     this.#turn = (this.#turn + 1) % TURNS;
     [this.#count, this.#messages, this.#layoutNumbers] = [0, new Spool(this.#path('messages')), new Set()];
 
-    return async () => {
-      const share: Share = { count, scanned: [], isLasting: days !== undefined };
-      for (const { spool, group } of files.splice(0)) share.scanned.push(await writeWhole(spool, group));
-      if (messages.rows === 0) return share;
-      await messages.finish();
-      return { ...share, messages: { path: messages.path, rows: messages.rows, layoutNumbers } };
-    };
+    const share: Share = { count, scanned: [], isLasting: days !== undefined };
+    for (const { spool, group } of files) share.scanned.push(await writeWhole(spool, group));
+    if (messages.rows === 0) return share;
+    await messages.finish();
+    return { ...share, messages: { path: messages.path, rows: messages.rows, layoutNumbers } };
   }
 
   /** Nothing on a platform that the compressor has no build for. There DuckDB writes all of the lake's files. */

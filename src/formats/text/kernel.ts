@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { packagePath } from '../../package.js';
 import { lazy } from '../../lazy.js';
+import { wasmModule } from '../wasm.js';
 
 interface Global {
   value: number;
@@ -31,23 +30,17 @@ interface Routines {
   countWide(start: number, end: number): number;
 }
 
-/** TypeScript has the types of this global only among the browser's. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: Routines };
-};
-
 const PAGE_BYTES = 64 * 1024;
 /** The module's own data lies below this address. */
 export const FREE_AT = PAGE_BYTES;
 /** The routines read and write this far past an end. */
 export const SLACK_BYTES = 64;
 
-const compiled = lazy(() => new WebAssembly.Module(readFileSync(packagePath('dist/wasm/lines.wasm'))));
+const instantiate = wasmModule<Routines>('lines');
 
 /** The vector routines for text files, with a memory of their own. */
 export class TextKernel {
-  readonly routines = new WebAssembly.Instance(compiled(), {}).exports;
+  readonly routines = instantiate();
   /** Replaced when it grows, which empties every view of the old one. */
   memory = Buffer.from(this.routines.memory.buffer);
 

@@ -5,7 +5,7 @@ import type { Layout } from '../../../src/pipeline/types.js';
 import { batchOf, pipelineOf } from '../../support/engine.js';
 import { damaged, expectSame, fields, NOON, sample } from './support.js';
 
-/** What `wasm/bytes.ts` may read past a message. */
+/** What `wasm/scan/bytes.ts` may read past a message. */
 const OVERREAD = 32;
 const PIPELINE = fields(`id: text
   n: integer

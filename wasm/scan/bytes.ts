@@ -46,7 +46,7 @@ export function vectorOf(byte: u32): usize {
   return at;
 }
 
-const SPACES = memory.data<u8>([32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32]);
+export const SPACES = memory.data<u8>([32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32]);
 
 function specialsAt(at: usize, first: usize, second: usize): i32 {
   const bytes = v128.load(at);

@@ -4,8 +4,18 @@ import { Kind, message, slotAt } from '../slot';
 import { forgetGaps, Gap, gapAt, hasTooManyGaps, likelyGap, START } from './gaps';
 import { nodeAt, UNSURE, UNWANTED } from './nodes';
 import { setMinified, setUnescaped } from './rewrite';
-import { bareEnd, CLOSING, hasEscape, isNull, OPEN_ARRAY, OPEN_OBJECT, plainEnd, skipSpace } from './values';
-import { stringEnd, valueEnd } from './values';
+import {
+  bareEnd,
+  CLOSING,
+  hasEscape,
+  isNull,
+  OPEN_ARRAY,
+  OPEN_OBJECT,
+  plainEnd,
+  skipSpace,
+  stringEnd,
+  valueEnd,
+} from './values';
 
 const NINE: u32 = 0x39;
 

@@ -2,8 +2,23 @@
  * Checks JSON values and finds their ends. A zero follows the message, and no rule lets one pass, so nothing here needs
  * to know where the message ends. Each function returns 0 for what is not strictly JSON.
  */
-import { Area, byteAt, COLON, COMMA, CR, LF, LOWER, nextSpecial, POINT, QUOTE, SPACE, TAB } from '../bytes';
-import { wideCharacterEnd, ZERO } from '../bytes';
+import {
+  Area,
+  byteAt,
+  COLON,
+  COMMA,
+  CR,
+  LF,
+  LOWER,
+  nextSpecial,
+  POINT,
+  QUOTE,
+  SPACE,
+  SPACES,
+  TAB,
+  wideCharacterEnd,
+  ZERO,
+} from '../bytes';
 import { readNumber } from '../numbers';
 
 export const OPEN_ARRAY: u32 = 0x5b;
@@ -24,7 +39,6 @@ const COMMAS = memory.data<u8>([44, 44, 44, 44, 44, 44, 44, 44, 44, 44, 44, 44, 
 const CLOSING_BRACES = memory.data<u8>([
   125, 125, 125, 125, 125, 125, 125, 125, 125, 125, 125, 125, 125, 125, 125, 125,
 ]);
-const SPACES = memory.data<u8>([32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32, 32]);
 
 /** The brackets and braces that `valueEnd` is inside of. */
 const open = new Area();
