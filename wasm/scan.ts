@@ -62,7 +62,7 @@ export function useCsv(delimiter: u32, leastCells: i32, mostCells: i32): void {
 }
 
 export function clear(): void {
-  for (let index = 0; index < columns.length; index++) columns[index].dictionary.clear();
+  for (let index = 0; index < columns.length; index++) columns[index].clear();
   rows = 0;
 }
 
@@ -127,7 +127,7 @@ export function setPlaces(
 
 export function textBytes(): usize {
   let bytes: usize = 0;
-  for (let index = 0; index < columns.length; index++) bytes += columns[index].dictionary.byteLength;
+  for (let index = 0; index < columns.length; index++) bytes += columns[index].textBytes;
   return bytes;
 }
 

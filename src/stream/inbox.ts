@@ -23,6 +23,8 @@ export interface Part {
   scanned?: string;
   /** How many rows that has, if they are known to pass every check but those of the derived fields. */
   scannedCount?: number;
+  /** Their part of the parcel's `bytes`. */
+  scannedBytes?: number;
   /** The same rows, if they are fit for the lake as they are. */
   files?: SpoolFile[];
   /** At least those that are not `scanned`, or that may yet be refused, by their layout. */
@@ -105,10 +107,14 @@ export class Inbox {
   /** Sends on what it holds. */
   send(): void {
     if (this.isEmpty) return;
-    const [size, layouts, faults] = [this.#size, this.#layouts, this.#faults];
+    const [{ rows }, layouts, faults, faultBytes] = [this.#size, this.#layouts, this.#faults, this.#faultBytes];
     const shares = this.#spoolers.finish(this.end.ids());
     [this.#count, this.#layouts, this.#faults, this.#faultBytes] = [0, [], [], 0];
-    this.#sendOn(shares.then((all) => ({ ...size, faults, parts: all.map((share) => partOf(share, layouts)) })));
+    const parcelOf = (all: Share[]): Parcel => {
+      const bytes = faultBytes + sum(all, ({ scannedBytes, messages }) => scannedBytes + (messages?.bytes ?? 0));
+      return { rows, bytes, faults, parts: all.map((share) => partOf(share, layouts)) };
+    };
+    this.#sendOn(shares.then(parcelOf));
   }
 
   expectBacklog(): void {
@@ -138,11 +144,12 @@ export class Inbox {
   }
 }
 
-function partOf({ count, scanned, isLasting, messages }: Share, layouts: Layout[]): Part {
+function partOf({ count, scanned, scannedBytes, isLasting, messages }: Share, layouts: Layout[]): Part {
   return {
     count,
     scanned: scanned.length > 0 ? spoolSql(scanned.map(({ path }) => path)) : undefined,
     scannedCount: sum(scanned, ({ rows }) => rows),
+    scannedBytes,
     files: isLasting ? scanned : undefined,
     messages: (messages?.layoutNumbers ?? []).map((number) => ({
       relation: `(FROM ${spoolSql([messages!.path])} WHERE _layout_number = ${number})`,

@@ -81,19 +81,19 @@ export class Staging {
     this.batch += 1;
     const isLarge = isFull(this.pipeline, { rows, bytes });
     if (faults.length > 0) await this.#addFaults(faults);
-    let [allTaken, tableRows] = [0, rows];
+    let [allTaken, tableRows, tableBytes] = [0, rows, bytes];
     for (const part of parts) {
       const spooled = part.files || isLarge ? await this.#leaveInSpool(part) : undefined;
       const { taken, arrivals } = spooled ?? (await this.#addScanned(part, closedBeforeMs));
       allTaken += taken;
-      tableRows -= spooled?.taken ?? 0;
+      if (spooled) [tableRows, tableBytes] = [tableRows - taken, tableBytes - (part.scannedBytes ?? 0)];
       for (const { relation, layout } of taken < part.count ? part.messages : []) {
         const left = arrivals ? await this.#without(relation, arrivals) : relation;
         const messages = `(SELECT ${this.batch} AS _batch, * FROM ${left})`;
         await this.#decoder.insertInto('staged', { messages, carried: ['_batch', '_arrival'], layout, closedBeforeMs });
       }
     }
-    if (tableRows > 0) this.#size = { rows: this.#size.rows + tableRows, bytes: this.#size.bytes + bytes };
+    if (tableRows > 0) this.#size = { rows: this.#size.rows + tableRows, bytes: this.#size.bytes + tableBytes };
     return allTaken;
   }
 

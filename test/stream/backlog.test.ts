@@ -132,3 +132,20 @@ test('small files of many layouts share parcels, and each row keeps its file, li
   );
   expect((await listDataFiles((await openLake(lake)).events)).length).toBeLessThan(10);
 });
+
+test('long texts make no page so large that compaction cannot hold it', async () => {
+  const { stream, dir, lake } = project('name: t\nfields: { event_time: timestamp, note: text }');
+  const input = join(dir, 'notes.jsonl');
+  // Nearly half are one text, which a dictionary holds once and a plain page many times.
+  const noteOf = (n: number) => `${n % 5 < 2 ? 0 : n}`.padEnd(400, 'x');
+  writeFileSync(
+    input,
+    Array.from({ length: 200_000 }, (_, n) => `{"event_time":${START_MS + n},"note":"${noteOf(n)}"}\n`).join(''),
+  );
+  await mustRun(stream('--input', input));
+  expect((await writersOf(lake))[0].writer).toBe('fleetlake');
+  const largest = `SELECT max(total_uncompressed_size) AS bytes FROM parquet_metadata('${lake}/events/data/*/*.parquet')`;
+  expect((await queryLake(lake, largest))[0].bytes).toBeLessThan(32 * 1024 * 1024);
+  await mustRun(['compact', '--lake', lake]);
+  expect(await queryLake(lake, 'SELECT count(DISTINCT note) AS notes FROM events')).toEqual([{ notes: 120_001 }]);
+});

@@ -18,6 +18,8 @@ const hashes = new Area();
 /** Eight bytes for each row: `NULL`, a double, an integer (of microseconds for a time), or a text's place. */
 export class Column {
   values: usize;
+  /** Of all its rows' texts, repeats included. */
+  textBytes: usize = 0;
 
   constructor(
     public type: Type,
@@ -25,6 +27,11 @@ export class Column {
     public dictionary: Dictionary,
   ) {
     this.values = heap.alloc(8 * capacity);
+  }
+
+  clear(): void {
+    this.dictionary.clear();
+    this.textBytes = 0;
   }
 
   /** The bytes must stay where they are until `keepTexts`. */
@@ -45,6 +52,7 @@ export class Column {
     for (let index: usize = 0; index < count; index++) {
       const at = first + 8 * index;
       if (load<u64>(at) == NULL) continue;
+      this.textBytes += load<u32>(at, 4);
       store<u64>(at, dictionary.placeOf(load<u32>(at), load<u32>(at, 4), load<u32>(hashesAt + 4 * index)));
     }
   }

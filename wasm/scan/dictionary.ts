@@ -7,7 +7,7 @@ const BUCKET: usize = 8;
 export class Dictionary {
   /** In Parquet's plain encoding: each text after its length. */
   texts: Area = new Area();
-  byteLength: usize = 0;
+  private byteLength: usize = 0;
   private count: u32 = 0;
   /** By hash, with open addressing. */
   private buckets: Area = new Area();

@@ -1,7 +1,7 @@
 import { byteAt, isSame, lowerWord, POINT, ZERO } from './bytes';
 import { Column, NULL, Type } from './column';
 import { FALSE, isLiteral, TRUE } from './json/values';
-import { asDouble, asInteger, hasExponent, isShortest, NOT_WHOLE, readNumber } from './numbers';
+import { asDouble, asInteger, digitCount, hasExponent, isShortest, NOT_WHOLE, readNumber } from './numbers';
 import { Patterns } from './patterns';
 import { Kind, message, Slot } from './slot';
 import { epochUs, isoUs } from './times';
@@ -94,6 +94,8 @@ export class Field {
     const timeUs = isText ? isoUs(start, end) : NaN;
     if (!isNaN(timeUs)) return timeUs;
     if (!readNumber(start, end, false, POINT)) return isText ? this.patterns.timeUs(start, end) : NaN;
+    // Fourteen digits are a date and a clock, if they start with a year before 2100.
+    if (end - start == 14 && digitCount == 14 && byteAt(start + 1) != ZERO + 1) return this.patterns.timeUs(start, end);
     // As text, a number with a negative exponent is no time.
     return hasExponent && isText ? NaN : epochUs(asDouble(start, end));
   }
@@ -104,6 +106,9 @@ export class Field {
   }
 }
 
+/** As `lowerWord` gives them. The lowest byte is the first letter. */
+const YES: u64 = 0x736579;
+const NO: u64 = 0x6f6e;
 const NA: u64 = 0x616e;
 const NULL_WORD: u64 = 0x6c6c756e;
 
@@ -115,6 +120,7 @@ function meansNoNumber(start: usize, end: usize): bool {
 function readBoolean(to: usize, start: usize, end: usize, isText: bool): bool {
   const digit = end - start == 1 ? byteAt(start) - ZERO : 2;
   const word = isText || isLiteral(start, end) ? lowerWord(start, end - start) : 0;
-  store<u64>(to, u64(digit == 1 || word == TRUE));
-  return digit <= 1 || word == TRUE || word == FALSE;
+  const isTrue = digit == 1 || word == TRUE || word == u8(TRUE) || word == YES || word == u8(YES);
+  store<u64>(to, u64(isTrue));
+  return isTrue || digit == 0 || word == FALSE || word == u8(FALSE) || word == NO || word == u8(NO);
 }

@@ -46,11 +46,11 @@ function readDigits(start: usize): usize {
 
 /**
  * Whether the bytes are a decimal number as JSON spells one, but with this decimal mark. As text, it may also start with
- * zeros. The byte at `end` may not be a digit.
+ * zeros, a plus or the mark. The byte at `end` may not be a digit.
  */
 export function readNumber(start: usize, end: usize, isText: bool, mark: u32): bool {
   isNegative = byteAt(start) == MINUS;
-  const first = start + usize(isNegative);
+  const first = start + usize(isNegative || (isText && byteAt(start) == PLUS));
   if (end - first > 16) return readLongNumber(first, end, isText, mark);
   const length = u32(end - first);
   const values = i8x16.sub(v128.load(first), v128.load(ZEROS));
@@ -85,7 +85,7 @@ function readLongNumber(first: usize, end: usize, isText: bool, mark: u32): bool
   digits = 0;
   let at = readDigits(first);
   digitCount = u32(at - first);
-  if (digitCount == 0 || (byteAt(first) == ZERO && digitCount > 1 && !isText)) return false;
+  if (!isText && (digitCount == 0 || (byteAt(first) == ZERO && digitCount > 1))) return false;
   places = 0;
   if (at < end && byteAt(at) == mark) {
     const fraction = at + 1;
@@ -95,7 +95,7 @@ function readLongNumber(first: usize, end: usize, isText: bool, mark: u32): bool
     digitCount += places;
   }
   hasExponent = at != end;
-  return !hasExponent || isExponent(at, end);
+  return digitCount > 0 && (!hasExponent || isExponent(at, end));
 }
 
 function isExponent(start: usize, end: usize): bool {
@@ -137,7 +137,8 @@ export const NOT_WHOLE = i64.MIN_VALUE;
 
 /** The number that `readNumber` has just read, or `NOT_WHOLE`. JSON holds one with a point as a double. */
 export function asInteger(): i64 {
-  if (hasExponent || digitCount > (places == 0 ? MAX_DIGITS - 1 : EXACT_DIGITS)) return NOT_WHOLE;
+  if (hasExponent || digitCount == places || digitCount > (places == 0 ? MAX_DIGITS - 1 : EXACT_DIGITS))
+    return NOT_WHOLE;
   let whole = i64(digits);
   if (places > 0) {
     const power = i64(load<f64>(EXACT_POWERS + 8 * places));

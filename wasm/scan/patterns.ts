@@ -1,5 +1,5 @@
 /** Reads times by the patterns that `src/formats/scan/time-patterns.ts` makes. */
-import { Area, byteAt, LOWER } from './bytes';
+import { Area, byteAt, LOWER, lowerWord, SPACE } from './bytes';
 import { digitAt } from './numbers';
 import { hourNumber, offsetUs, shiftUs, wallClockUs } from './times';
 
@@ -21,11 +21,15 @@ enum Part {
   ShortDayName,
   DayName,
   Offset,
+  /** An offset, `UTC` or nothing, perhaps after a space. */
+  AnyZone,
 }
 
 const MONTHS = 'january february march april may june july august september october november december ';
 const DAYS = 'monday tuesday wednesday thursday friday saturday sunday ';
 const HALVES = 'am pm ';
+/** As `lowerWord` gives it. */
+const UTC: u64 = 0x637475;
 const NOT_FOUND = u32.MAX_VALUE;
 
 /** How far the text has been read. */
@@ -74,10 +78,10 @@ function patternUs(pattern: usize, start: usize, end: usize): f64 {
   let offset: f64 = Infinity;
   at = start;
   for (let step = pattern + 1; step <= pattern + byteAt(pattern); step++) {
-    if (at >= end) return NaN;
     const part = i32(byteAt(step));
+    if (at >= end && part != Part.AnyZone) return NaN;
     let value: u32 = 0;
-    if (part > Part.Offset) value = i32(byteAt(at++)) == part ? 0 : NOT_FOUND;
+    if (part > Part.AnyZone) value = i32(byteAt(at++)) == part ? 0 : NOT_FOUND;
     else if (part == Part.Year) year = value = readDigits(end, 4, 4);
     else if (part == Part.ShortYear) year = (value = readDigits(end, 2, 2)) + (value < 69 ? 2000 : 1900);
     else if (part == Part.Month) month = value = readDigits(end, 1, 2);
@@ -93,9 +97,11 @@ function patternUs(pattern: usize, start: usize, end: usize): f64 {
     else if (part == Part.MonthName) month = 1 + (value = readName(end, MONTHS, 9));
     else if (part == Part.ShortDayName) value = readName(end, DAYS, 3);
     else if (part == Part.DayName) value = readName(end, DAYS, 9);
-    else {
-      // An offset ends its pattern.
-      offset = offsetUs(at, end);
+    else if (at < end) {
+      // A zone ends its pattern.
+      if (part == Part.AnyZone && byteAt(at) == SPACE) at++;
+      const isUtc = part == Part.AnyZone && lowerWord(at, end - at) == UTC;
+      offset = isUtc ? 0 : offsetUs(at, end);
       at = end;
     }
     if (value == NOT_FOUND) return NaN;
@@ -106,7 +112,7 @@ function patternUs(pattern: usize, start: usize, end: usize): f64 {
   return offset == Infinity ? wallUs + shiftUs(wholeHour) : wallUs - offset;
 }
 
-/** The ways in which one field's times may be written. No text fits two of them. */
+/** The ways in which one field's times may be written. Two that fit one text give the same time. */
 export class Patterns {
   private all: Area = new Area();
   private length: usize = 0;

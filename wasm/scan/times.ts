@@ -1,7 +1,7 @@
 /** Times as epoch microseconds, or NaN. Those are exact as doubles until 2255, and none after 2199 is read. */
 import { byteAt, COLON, MINUS, PLUS, POINT, SPACE } from './bytes';
 import { zoneShiftUs } from './host';
-import { digitAt } from './numbers';
+import { asDouble, digitAt, readNumber } from './numbers';
 
 const T: u32 = 0x54;
 const Z: u32 = 0x5a;
@@ -70,8 +70,16 @@ export function isoUs(start: usize, end: usize): f64 {
     if (places == 0 || places > 9) return NaN;
   }
   // SQL cuts off what is finer than a microsecond if there is an offset, and rounds it if there is none.
-  if (at == end) return places > 6 ? NaN : wallUs + shiftUs(hour);
-  return end - at == 1 && byteAt(at) == Z ? wallUs : wallUs - offsetUs(at, end);
+  if (at < end) return wallUs - offsetUs(at, end);
+  return (places > 6 ? roundedUs(start, end, hour) : wallUs) + shiftUs(hour);
+}
+
+/** By the same steps as SQL, so that a tie falls the same way. NaN if it is rounded into the next hour. */
+function roundedUs(start: usize, end: usize, hour: i32): f64 {
+  readNumber(start + 17, end, true, POINT);
+  const seconds = f64((hour % 24) * 3600 + pairAt(start + 14) * 60) + asDouble(start + 17, end);
+  const timeUs = wallClockUs(hour - (hour % 24), 0, 0) + nearest(seconds * 1e6);
+  return timeUs < wallClockUs(hour + 1, 0, 0) ? timeUs : NaN;
 }
 
 function pairAt(at: usize): u32 {
@@ -80,10 +88,11 @@ function pairAt(at: usize): u32 {
   return max(tens, ones) <= 9 ? 10 * tens + ones : NOT_DIGITS;
 }
 
-/** Of `+01`, `+0100` or `+01:00`. */
+/** Of `Z`, `+01`, `+0100` or `+01:00`. */
 export function offsetUs(start: usize, end: usize): f64 {
   const sign = byteAt(start);
   const length = end - start;
+  if (length == 1) return sign == Z ? 0 : NaN;
   if (length != 3 && length != (byteAt(start + 3) == COLON ? 6 : 5)) return NaN;
   const hours = pairAt(start + 1);
   const minutes = length == 3 ? 0 : pairAt(end - 2);

@@ -34,7 +34,7 @@ export interface Kernel {
     offsets: number,
     firstArrival: number,
   ): void;
-  /** Of the distinct texts of all columns. */
+  /** Of the texts of all fields, repeats included. */
   textBytes(): number;
   /** Eight bytes for each row. */
   valuesAt(column: number): number;

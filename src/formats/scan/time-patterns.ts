@@ -1,19 +1,23 @@
 import type { DateOrder } from '../../pipeline/types.js';
 
-/** The enum of `wasm/scan/patterns.ts`, from 1, by `strptime`'s letters. */
-const PARTS = 'YymdHIMSgfpbBaAz';
+/** The enum of `wasm/scan/patterns.ts`, from 1, by `strptime`'s letters. The last is ours, and no pipeline can use it. */
+const PARTS = 'YymdHIMSgfpbBaAzo';
 /** A pattern has one letter of each of these, and at most one of each of the others. */
 const NEEDED = ['Yy', 'mbB', 'd'];
 const OPTIONAL = ['HI', 'M', 'S', 'gf', 'p', 'aA', 'z'];
 const MAX_PATTERN_BYTES = 255;
 
-const CLOCKS = ['', ' %H:%M', ' %H:%M:%S', ' %H:%M:%S.%f', ' %I:%M %p', ' %I:%M:%S %p'];
+const CLOCKS = ['', ...['%H:%M', '%H:%M:%S', '%H:%M:%S.%f', '%I:%M %p', '%I:%M:%S %p'].map((clock) => ` ${clock}%o`)];
+const NAMED_DATES = ['%d %b %Y', '%d %B %Y', '%d-%b-%Y', '%d-%b-%y', '%b %d, %Y', '%B %d, %Y'];
 
 /** The commonest ways in which people write times. The kernel reads ISO 8601 and epochs by itself. */
 function usualFormats(order: DateOrder | undefined): string[] {
-  const ordered = (mark: string): string => (order === 'mdy' ? ['%m', '%d', '%Y'] : ['%d', '%m', '%Y']).join(mark);
-  const dates = ['%Y-%m-%d', '%Y/%m/%d', ordered('.'), ...(order ? [ordered('/'), ordered('-')] : [])];
-  return ['%Y-%m-%dT%H:%M', ...dates.flatMap((date) => CLOCKS.map((clock) => date + clock))];
+  const start = order === 'mdy' ? ['%m', '%d'] : ['%d', '%m'];
+  const ordered = (order ? ['.', '/', '-'] : ['.']).flatMap((mark) =>
+    ['%Y', '%y'].map((year) => [...start, year].join(mark)),
+  );
+  const dates = ['%Y-%m-%d', '%Y/%m/%d', ...ordered, ...NAMED_DATES];
+  return ['%Y-%m-%dT%H:%M%o', '%Y%m%d%H%M%S', ...dates.flatMap((date) => CLOCKS.map((clock) => date + clock))];
 }
 
 /** Nothing for a format that only SQL reads. */

@@ -14,6 +14,12 @@ const ZSTD_LEVEL = 2;
 /** Each day takes a file, and every statement over the parcel opens them all. */
 const MAX_DAYS = 32;
 
+/**
+ * A scanned text counts as this many times its bytes, which ends a parcel of long texts early. Each column is one page,
+ * which the scanner holds twice, and which compaction and every other reader must hold whole.
+ */
+const TEXT_WEIGHT = 3;
+
 /** A spooler writes over the files of the share this many before. Scanning, packing and folding each work on one. */
 export const TURNS = 3;
 
@@ -37,10 +43,12 @@ export interface Share {
   count: number;
   /** The fields and `PLACE_COLUMNS` of the messages that the scanner took. */
   scanned: SpoolFile[];
+  /** What their texts count for in the parcel's size. */
+  scannedBytes: number;
   /** Whether those files are fit for the lake, each with the events of one day. Then they have no `_arrival`. */
   isLasting: boolean;
   /** A spool of the other messages. If a derived field could yet refuse a scanned one, it has those too. */
-  messages?: { path: string; rows: number; layoutNumbers: number[] };
+  messages?: { path: string; bytes: number; layoutNumbers: number[] };
 }
 
 /** Puts slices in spools, on this thread or on another. Calls may overlap, and take effect in their order. */
@@ -82,7 +90,7 @@ export class Spooler implements Spooling {
         await this.#messages.append(messageGroup(slice, kept));
         this.#layoutNumbers.add(slice.layoutNumber);
       }
-      return this.#messages.bytes + this.#scanner.kernel.textBytes();
+      return this.#messages.bytes + this.#scannedBytes;
     });
   }
 
@@ -100,6 +108,7 @@ export class Spooler implements Spooling {
   async #handOver(lasting: Lasting | undefined): Promise<Share> {
     const scanner = this.#scanner;
     const [count, messages, layoutNumbers] = [this.#count, this.#messages, [...this.#layoutNumbers]];
+    const scannedBytes = this.#scannedBytes;
     const days = lasting && rowsByDay(scanner, MAX_DAYS);
     const parts = days ?? (scanner.rows > 0 ? [allRows(scanner)] : []);
     this.#columns.clear();
@@ -111,11 +120,11 @@ export class Spooler implements Spooling {
     this.#turn = (this.#turn + 1) % TURNS;
     [this.#count, this.#messages, this.#layoutNumbers] = [0, new Spool(this.#path('messages')), new Set()];
 
-    const share: Share = { count, scanned: [], isLasting: days !== undefined };
+    const share: Share = { count, scanned: [], scannedBytes, isLasting: days !== undefined };
     for (const { spool, group } of files) share.scanned.push(await writeWhole(spool, group));
     if (messages.rows === 0) return share;
     await messages.finish();
-    return { ...share, messages: { path: messages.path, rows: messages.rows, layoutNumbers } };
+    return { ...share, messages: { path: messages.path, bytes: messages.bytes, layoutNumbers } };
   }
 
   /** Nothing on a platform that the compressor has no build for. There DuckDB writes all of the lake's files. */
@@ -128,6 +137,10 @@ export class Spooler implements Spooling {
       return encoder.encode(this.#page.copy(parts));
     };
     return { ids, compress };
+  }
+
+  get #scannedBytes(): number {
+    return TEXT_WEIGHT * this.#scanner.kernel.textBytes();
   }
 
   #path(name: string): string {

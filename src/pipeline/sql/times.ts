@@ -33,7 +33,9 @@ export function instantSql(wallClock: string, zone: string): string {
 const hasDigit = (text: string): string => `regexp_matches(${text}, '\\d')`;
 
 export function formattedTimeSql(text: string, format: string, zone: string): string {
-  const parsed = `CASE WHEN ${hasDigit(text)} THEN try_strptime(${text}, ${literal(format)}) END`;
+  // Java and Python take a Z for an offset, and DuckDB does not.
+  const spelled = format.endsWith('%z') ? `regexp_replace(${text}, 'Z$', '+00')` : text;
+  const parsed = `CASE WHEN ${hasDigit(text)} THEN try_strptime(${spelled}, ${literal(format)}) END`;
   return `try(${/%z/i.test(format) ? parsed : instantSql(parsed, zone)})`;
 }
 

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { DateTime } from 'luxon';
 import { expect, test } from 'vitest';
+import { outcomes } from '../../support/engine.js';
 import { damaged, expectSame, fields, NOON, quoted, sample, spelled } from './support.js';
 
 const ZONES = ['UTC', 'America/Chicago', 'Australia/Lord_Howe', 'America/Sao_Paulo'];
@@ -57,6 +58,33 @@ test.each([undefined, 'dmy', 'mdy'] as const)(
   },
 );
 
+const USUAL = [
+  '2024-05-01 07:00:00 UTC',
+  '2024-05-01 07:00:00.5 +0000',
+  '2024-05-01T07:00Z',
+  '2024-05-01T07:00:00.1234565',
+  '2024-03-31T01:59:59.9999994',
+  '5/13/24 7:00',
+  '1 May 2024 7:00 AM',
+  '01-Oct-2024 07:00:00',
+  '01-SEP-24',
+  'August 9, 2024 11:05:00 pm -05:00',
+  '20240501070000',
+];
+
+test.each([undefined, 'dmy', 'mdy'] as const)(
+  'so have the times that other programs export, with the order %s',
+  async (dateOrder) => {
+    const [text, layout] = [fields('v: timestamp', 'Europe/Berlin'), { format: 'json', dateOrder } as const];
+    const share = await expectSame(text, withTime(USUAL.map((each) => `"${each}"`)), { layout });
+    expect(share).toBe(dateOrder === 'mdy' ? 1 : 10 / 11);
+    const harmed = USUAL.flatMap((each) => damaged(Buffer.from(each), '0123456789 :/-.+,TZ', 1200));
+    await expectSame(text, withTime([...harmed.map((each) => `"${each}"`), ...harmed.slice(-1200).map(String)]), {
+      layout,
+    });
+  },
+);
+
 const instants = sample(fc.integer({ min: 15e8, max: 17e8 }), 300).map((seconds, at) =>
   DateTime.fromMillis(seconds * 1000 + at, { zone: at % 2 ? 'UTC+5:30' : 'UTC-6', locale: 'en-US' }),
 );
@@ -76,6 +104,13 @@ test.each([
   expect(await expectSame(text, withTime(good.map((each) => `"${each}"`)))).toBe(1);
   const harmed = good.slice(0, 8).flatMap((each) => damaged(Buffer.from(each), '0123456789 :/-.+aMy', 600));
   await expectSame(text, withTime([...harmed.map((each) => `"${each}"`), ...harmed.map(String)]));
+});
+
+test('a Z is an offset in a format too', async () => {
+  const text = fields(`v: { type: timestamp, format: "yyyy-MM-dd'T'HH:mm:ssXXX", required: true }`, 'Asia/Tokyo');
+  const messages = withTime(['"2024-05-01T12:00:00Z"']);
+  expect(await expectSame(text, messages)).toBe(1);
+  expect(await outcomes(text, messages)).toMatchObject([{ v: NOON }]);
 });
 
 test.each(['%Y-%j', '%H:%M', '%Y-%m-%d %I', '%Y-%m-%d %H %p', '%Y-%m-%d %Z', '%d %d %m %Y'])(
