@@ -149,3 +149,18 @@ test('long texts make no page so large that compaction cannot hold it', async ()
   await mustRun(['compact', '--lake', lake]);
   expect(await queryLake(lake, 'SELECT count(DISTINCT note) AS notes FROM events')).toEqual([{ notes: 120_001 }]);
 });
+
+test.each([
+  { columns: 1, rows: 48_000, type: 'text', cell: (n: number) => `${n}`.padEnd(3000, `${n % 977}-`) },
+  { columns: 500, rows: 60_000, type: 'double', cell: (n: number) => `${n % 97}` },
+])('rows of $columns wide $type columns are loaded and compacted', async ({ columns, rows, type, cell }) => {
+  const names = Array.from({ length: columns }, (_, n) => `c${n}`);
+  const { stream, dir, lake } = project(
+    `name: t\nfields: { event_time: timestamp, ${names.map((name) => `${name}: ${type}`).join(', ')} }`,
+  );
+  const lines = Array.from({ length: rows }, (_, n) => `${START_MS + n}${`,${cell(n)}`.repeat(columns)}\n`);
+  writeFileSync(join(dir, 'wide.csv'), `event_time,${names.join(',')}\n${lines.join('')}`);
+  await mustRun(stream('--input', join(dir, 'wide.csv')));
+  await mustRun(['compact', '--lake', lake]);
+  expect(await listDataFiles((await openLake(lake)).events)).toMatchObject([{ rows }]);
+});

@@ -25,6 +25,9 @@ export interface ReadyFile {
 
 type Filled = Pick<ReadyFile, 'rows' | 'bytes'> & { columns: ColumnStats[] };
 
+/** DuckDB's default. */
+export const ROWS_PER_GROUP = 122_880;
+
 /** For `COPY`. Parquet's version 2 encodings are cheaper to write, but not every engine's Iceberg reader decodes them. */
 export function parquetOptions(fields: readonly Field[]): string {
   const ids = fields.map(({ id, name }) => `${identifier(name)}: ${id}`).join(', ');
@@ -37,11 +40,13 @@ export function writeParquet(
   table: Table,
   partition: number | null,
   selectSql: string,
+  rowsPerGroup = ROWS_PER_GROUP,
 ): Promise<DataFile> {
   const fields = tableFields(table);
   return newDataFile(table, partition, async (local) => {
     const [copied] = await db.all<CopyResult>(
-      `COPY (${selectSql}) TO ${literal(local)} (FORMAT parquet, USE_TMP_FILE false, RETURN_STATS, ${parquetOptions(fields)})`,
+      `COPY (${selectSql}) TO ${literal(local)} (FORMAT parquet, USE_TMP_FILE false, RETURN_STATS,
+         ROW_GROUP_SIZE ${rowsPerGroup}, ${parquetOptions(fields)})`,
     );
     if (!copied) throw new Error(`DuckDB returned no statistics for ${local}`);
     const columns: ColumnStats[] = [];

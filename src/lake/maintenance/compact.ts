@@ -6,15 +6,20 @@ import { join } from '../address.js';
 import { withBoundedDatabase } from '../bounded-database.js';
 import { commit } from '../iceberg/commit.js';
 import { listDataFiles, type DataFile } from '../iceberg/files.js';
-import { writeParquet } from '../iceberg/parquet.js';
+import { ROWS_PER_GROUP, writeParquet } from '../iceberg/parquet.js';
 import { partitioningOf } from '../iceberg/partition.js';
 import { blameDamagedFile, scanSql } from '../iceberg/scan.js';
+import { tableFields } from '../iceberg/schema.js';
 import * as storage from '../iceberg/storage.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
 import { planCompaction } from './compaction-plan.js';
 import { totalSize, type Report } from './report.js';
 
 const TARGET_BYTES = 128 * 2 ** 20;
+const GROUP_BYTES = 32 * 2 ** 20;
+/** What a value takes in DuckDB's memory, at most, beside a text's own bytes. */
+const VALUE_BYTES = 16;
+const SAMPLED_ROWS = 20_000;
 
 /** A sort that outgrows the limit spills beside the data, since the system's temporary folder may itself be memory. */
 function merge(table: Table, group: readonly DataFile[]): Promise<DataFile> {
@@ -26,7 +31,13 @@ async function writeSorted(db: Database, table: Table, group: readonly DataFile[
   const source = partitioningOf(table)?.source;
   const sql = `FROM ${scanSql(table, group)} ${source ? `ORDER BY ${identifier(source.name)}` : ''}`;
   try {
-    const merged = await writeParquet(db, table, group[0]?.partition ?? null, sql);
+    const merged = await writeParquet(
+      db,
+      table,
+      group[0]?.partition ?? null,
+      sql,
+      await rowsPerGroup(db, table, group),
+    );
     const rows = sum(group, (file) => file.rows);
     if (merged.rows !== rows) {
       await storage.discard([merged.path]);
@@ -38,6 +49,17 @@ async function writeSorted(db: Database, table: Table, group: readonly DataFile[
     await blameDamagedFile(db, table, group);
     throw new FleetlakeError('lake', `Cannot compact ${table.dir}: ${messageOf(error)}`, { cause: error });
   }
+}
+
+/** DuckDB holds a whole row group while it writes one, so wide rows get fewer in each. */
+async function rowsPerGroup(db: Database, table: Table, files: readonly DataFile[]): Promise<number> {
+  const sizes = tableFields(table).map(({ name, type }) => {
+    const length = type === 'text' ? 'strlen' : type === 'binary' ? 'octet_length' : undefined;
+    return length ? `${VALUE_BYTES} + coalesce(avg(${length}(${identifier(name)})), 0)` : VALUE_BYTES;
+  });
+  const [sample] = await db.all<{ bytes: number }>(`
+    SELECT list_sum([${sizes.join(', ')}])::DOUBLE AS bytes, count(*) FROM (FROM ${scanSql(table, files)} LIMIT ${SAMPLED_ROWS})`);
+  return Math.min(ROWS_PER_GROUP, Math.ceil(GROUP_BYTES / sample!.bytes));
 }
 
 async function allLive(table: Table, files: readonly DataFile[]): Promise<boolean> {
