@@ -78,10 +78,10 @@ function patternUs(pattern: usize, start: usize, end: usize): f64 {
   let offset: f64 = Infinity;
   at = start;
   for (let step = pattern + 1; step <= pattern + byteAt(pattern); step++) {
-    const part = i32(byteAt(step));
+    const part: Part = byteAt(step);
     if (at >= end && part != Part.AnyZone) return NaN;
     let value: u32 = 0;
-    if (part > Part.AnyZone) value = i32(byteAt(at++)) == part ? 0 : NOT_FOUND;
+    if (part > Part.AnyZone) value = byteAt(at++) == u32(part) ? 0 : NOT_FOUND;
     else if (part == Part.Year) year = value = readDigits(end, 4, 4);
     else if (part == Part.ShortYear) year = (value = readDigits(end, 2, 2)) + (value < 69 ? 2000 : 1900);
     else if (part == Part.Month) month = value = readDigits(end, 1, 2);
