@@ -71,7 +71,11 @@ test('metrics give the figures of the job', async () => {
   await commit([EVENT, 'broken']);
   const sinks = [{ name: 'memory:minute', isCaughtUp: true, lastWriteMs: 250 }];
   const figures = { events: 9, rejected: 2, duplicates: 0, late: 3, eventsPerSecond: 4.5, lag: { 0: 7, 1: 0 }, sinks };
-  const api = await startApi({ pipeline, lakeDir, status: () => ({ state: 'running', fastPathShare: 0.75, ...figures }) });
+  const api = await startApi({
+    pipeline,
+    lakeDir,
+    status: () => ({ state: 'running', fastPathShare: 0.75, ...figures }),
+  });
   const lines = (await (await fetch(`${api.url}/metrics`)).text()).replace(/,?pipeline="tiny"/g, '').split('\n');
   const wanted = [
     'events_total{} 9',
