@@ -4,7 +4,7 @@
  */
 import { bitsWithin, isDigit, QUOTE, SPACE, ZERO } from './text/bytes';
 
-export { countRows, countsAt, rowsCounted } from './text/csv';
+export { countRows, countsAt, hasQuotedCommaNumber, rowsCounted } from './text/csv';
 export { findDate, hasSlashInNumber } from './text/dates';
 
 const LF: u8 = 0x0a;

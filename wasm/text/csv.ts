@@ -1,5 +1,5 @@
-/** The quick form of `noteRow` in `src/formats/csv/signs.ts`. */
-import { COMMA, find, mayBeSpace, QUOTE, SPACE } from './bytes';
+/** The quick form of `noteRow` in `src/formats/csv/signs.ts`, and a search that spares most files even that. */
+import { bitsWithin, COMMA, find, isDigit, mayBeSpace, PLUS, POINT, QUOTE, SPACE } from './bytes';
 import { commaSign, dateSign, numberSign, Sign } from './signs';
 
 /** The bits of a column's role. */
@@ -67,4 +67,30 @@ function signsOf(at: usize, end: usize, delimiter: u8, roles: usize, width: usiz
     }
   }
   return column >= width && (found & ~accepted) == 0 ? listed : 0;
+}
+
+/** Whether a quote is followed by at most 24 bytes, a comma, the rest of a number and another quote, as in `"12,5"`. */
+export function hasQuotedCommaNumber(start: usize, end: usize): bool {
+  // No rule lets a zero pass, so nothing past the end is taken for a part of a number.
+  memory.fill(end, 0, 32);
+  for (let block = start; block < end; block += 16) {
+    for (let quotes = bitsWithin(block, QUOTE, 1); quotes != 0; quotes &= quotes - 1) {
+      const cell = block + ctz(quotes) + 1;
+      const commas = bitsWithin(cell, COMMA, 1) | (bitsWithin(cell + 16, COMMA, 1) << 16);
+      const length = usize(ctz(commas | bitsWithin(cell, QUOTE, 1) | (bitsWithin(cell + 16, QUOTE, 1) << 16)));
+      if (length <= 24 && (commas >> i32(length)) & 1 && isQuotedRest(cell + length + 1)) return true;
+    }
+  }
+  return false;
+}
+
+function isQuotedRest(at: usize): bool {
+  if (!isDigit(load<u8>(at))) return false;
+  while (isInNumber(load<u8>(at))) at++;
+  while (load<u8>(at) == SPACE || load<u8>(at) == 0xa0 || u32(load<u8>(at)) - 9 <= 4) at++;
+  return load<u8>(at) == QUOTE;
+}
+
+function isInNumber(byte: u8): bool {
+  return isDigit(byte) || (byte >= PLUS && byte <= POINT) || (byte | 0x20) == 0x65;
 }

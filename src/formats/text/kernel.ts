@@ -25,6 +25,7 @@ interface Routines {
   countRows(start: number, end: number, delimiter: number, roles: number, width: number, known: number): void;
   countsAt: Global;
   rowsCounted: Global;
+  hasQuotedCommaNumber(start: number, end: number): number;
   hasSlashInNumber(start: number, end: number): number;
   findDate(start: number, end: number, key: number, length: number, wanted: number): number;
   countWide(start: number, end: number): number;

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { noteRow, noteRows } from '../../../src/formats/csv/signs.js';
 import { csvSplitter } from '../../../src/formats/csv/split.js';
+import { hasCommaNumber } from '../../../src/formats/csv/survey.js';
 import { recordsWithDates } from '../../../src/formats/json/dates.js';
 import { jsonLinesSplitter } from '../../../src/formats/json/split.js';
 import { pieceOf, type Splitter } from '../../../src/formats/pieces.js';
@@ -119,4 +120,33 @@ it('finds slashes in numbers, and counts characters beyond ASCII', () => {
     );
   });
   fc.assert(property, runs(1000));
+});
+
+it('finds a quoted number with a comma as a pattern does', () => {
+  const rows = textOf(
+    14,
+    '"',
+    '"',
+    ',',
+    ',1',
+    '2',
+    '.',
+    'e',
+    'E',
+    '+',
+    '-',
+    '/',
+    ' ',
+    '\t',
+    '\xa0',
+    '\0',
+    'x',
+    'x'.repeat(11),
+  );
+  const found = fc.sample(rows, runs(30_000)).filter((text) => {
+    const isThere = /"[^",]{0,24},\d[\d.,eE+-]*\s*"/.test(text);
+    expect(hasCommaNumber(Buffer.from(text, 'latin1'), ','), JSON.stringify(text)).toBe(isThere);
+    return isThere;
+  });
+  expect(found.length).toBeGreaterThan(100);
 });
