@@ -2,9 +2,9 @@
 // written by hand and shares none with the engine, so its results also check the engine's.
 import { readFileSync } from 'node:fs';
 import process from 'node:process';
-import { withDatabase } from '../src/duckdb.js';
-import { packagePath } from '../src/package.js';
-import { literal } from '../src/pipeline/quote.js';
+import { withDatabase } from '../src/base/duckdb.js';
+import { packagePath } from '../src/base/package.js';
+import { literal } from '../src/base/quote.js';
 
 const [pipelineName = '', input = '', outputDir = ''] = process.argv.slice(2);
 const sql = readFileSync(packagePath(`bench/alone/${pipelineName}.sql`), 'utf8');

@@ -2,15 +2,15 @@
 import assert from 'node:assert/strict';
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { withDatabase } from '../src/duckdb.js';
+import { withDatabase } from '../src/base/duckdb.js';
+import { literal } from '../src/base/quote.js';
 import { query } from '../src/index.js';
 import { listDataFiles } from '../src/lake/iceberg/files.js';
 import { scanSql } from '../src/lake/iceberg/scan.js';
 import { openLake } from '../src/lake/lake.js';
 import { Cassandra } from '../src/live/cassandra/client.js';
-import type { Row } from '../src/live/sink.js';
+import type { Row } from '../src/live/rows.js';
 import type { Pipeline } from '../src/pipeline/model.js';
-import { literal } from '../src/pipeline/quote.js';
 import { measure, type Usage } from './measure.js';
 
 export interface Answers {

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { pipelineFromText } from '../src/load-pipeline.js';
-import { packagePath } from '../src/package.js';
+import { packagePath } from '../src/base/package.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { workOutAnswers } from './answers.js';
 import { fill, fillFile, trafficPipeline } from './load.js';

@@ -1,9 +1,9 @@
 /** Runs `peers/clickhouse_peer.py`, which does the work of the `traffic` pipeline on ClickHouse. */
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cacheDir } from '../src/cache-dir.js';
-import { packagePath } from '../src/package.js';
-import { literal } from '../src/pipeline/quote.js';
+import { cacheDir } from '../src/base/cache-dir.js';
+import { packagePath } from '../src/base/package.js';
+import { literal } from '../src/base/quote.js';
 import { checkEvents, checkWindowsIn, type Answers } from './answers.js';
 import { launch } from './measure.js';
 import type { Result } from './race.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pipelineFromText } from '../src/load-pipeline.js';
 import { MINUTE_MS } from '../src/pipeline/duration.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { writeHistory } from './history.js';
 import { lakeOf, startJob, stream, type HealthRow, type Job } from './job.js';

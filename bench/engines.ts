@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { query } from '../src/index.js';
-import { pipelineFromText } from '../src/load-pipeline.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import { lakeOf, stream, verify } from './job.js';
 import { fill, trafficPipeline } from './load.js';
 import { whole } from './measure.js';

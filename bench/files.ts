@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { withDatabase } from '../src/duckdb.js';
-import { literal } from '../src/pipeline/quote.js';
+import { withDatabase } from '../src/base/duckdb.js';
+import { literal } from '../src/base/quote.js';
 import { workOutAnswers } from './answers.js';
 import { installClickHouse, runClickHouse } from './clickhouse.js';
 import { fillFile, trafficPipeline } from './load.js';

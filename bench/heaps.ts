@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { messageOf } from '../src/errors.js';
+import { messageOf } from '../src/base/errors.js';
 import { workOutAnswers } from './answers.js';
 import { fill, fillFile, trafficPipeline } from './load.js';
 import { percentile, spread, whole } from './measure.js';

@@ -1,7 +1,7 @@
-import { withDatabase } from '../src/duckdb.js';
+import { withDatabase } from '../src/base/duckdb.js';
+import { silentLog } from '../src/base/log.js';
 import { readCheckpoint } from '../src/lake/properties.js';
 import { LakeWriter } from '../src/lake/writer.js';
-import { silentLog } from '../src/log.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 
 export interface Fleet {

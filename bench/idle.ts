@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pipelineFromText } from '../src/load-pipeline.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import { startJob, verify } from './job.js';
 import { trafficPipeline, underLoad, withTopic } from './load.js';
 import { cpuSeconds, percent, residentMiB, whole } from './measure.js';

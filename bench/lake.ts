@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { withDatabase } from '../src/duckdb.js';
+import { withDatabase } from '../src/base/duckdb.js';
+import { silentLog } from '../src/base/log.js';
+import { timestampLiteral } from '../src/base/quote.js';
 import { query } from '../src/index.js';
 import { listDataFiles } from '../src/lake/iceberg/files.js';
 import { openLake } from '../src/lake/lake.js';
 import { LakeWriter } from '../src/lake/writer.js';
-import { silentLog } from '../src/log.js';
 import { DAY_MS, HOUR_MS } from '../src/pipeline/duration.js';
 import type { Pipeline } from '../src/pipeline/model.js';
-import { timestampLiteral } from '../src/pipeline/quote.js';
 import { Session } from '../src/query/session.js';
 import { historySql, writeHistory } from './history.js';
 import { trafficPipeline } from './load.js';

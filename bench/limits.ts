@@ -1,5 +1,5 @@
-import { messageOf } from '../src/errors.js';
-import { pipelineFromText } from '../src/load-pipeline.js';
+import { messageOf } from '../src/base/errors.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import { startJob } from './job.js';
 import { fileTrials, httpTrials, kafkaTrials, queryTrials, type Trial } from './limit-trials.js';
 import { withTopic } from './load.js';

@@ -1,8 +1,9 @@
 import { open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { loadPipeline, pipelineFromText } from '../src/load-pipeline.js';
-import { silentLog } from '../src/log.js';
+import { silentLog } from '../src/base/log.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import type { Pipeline } from '../src/pipeline/model.js';
+import { loadPipeline } from '../src/run/load-pipeline.js';
 import { openProducer, type Producer } from '../src/sources/kafka/producer.js';
 import { createSimulator, type SimulatedMessage, type Simulator } from '../src/sources/simulator/simulator.js';
 import { ordinaryJson, type Spelling } from './spellings.js';

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import process from 'node:process';
-import { packagePath } from '../src/package.js';
+import { packagePath } from '../src/base/package.js';
 
 export interface Usage {
   wallSeconds: number;

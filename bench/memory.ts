@@ -1,6 +1,6 @@
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pipelineFromText } from '../src/load-pipeline.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import type { Server } from '../src/services/server.js';
 import { startJob, stream, verify, type JobOptions } from './job.js';
 import { EVENTS_PER_SECOND, trafficPipeline, underLoad, withTopic } from './load.js';

@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Cassandra } from '../src/live/cassandra/client.js';
 import { bucketOf, bucketSpanMs } from '../src/live/cassandra/view-table.js';
 import { MINUTE_MS } from '../src/pipeline/duration.js';
-import type { Pipeline, WindowView } from '../src/pipeline/model.js';
+import type { Pipeline } from '../src/pipeline/model.js';
+import type { WindowView } from '../src/pipeline/views/window/model.js';
 import type { Producer } from '../src/sources/kafka/producer.js';
 
 const POLL_MS = 25;

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import process from 'node:process';
-import { silentLog } from '../src/log.js';
+import { silentLog } from '../src/base/log.js';
 import { cassandraServer } from '../src/services/cassandra.js';
 import { kafkaServer } from '../src/services/kafka.js';
 import { freePort } from '../src/services/ports.js';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { pipelineFromText } from '../src/load-pipeline.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import { startJob, verify } from './job.js';
 import { trafficPipeline, underLoad, withTopic } from './load.js';
 import { memoryDuring, percent, thirds, whole } from './measure.js';

@@ -1,9 +1,9 @@
 /** A pipeline of 500 columns, and files for it. */
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { withDatabase } from '../src/duckdb.js';
-import { pipelineFromText } from '../src/load-pipeline.js';
-import { literal } from '../src/pipeline/quote.js';
+import { withDatabase } from '../src/base/duckdb.js';
+import { literal } from '../src/base/quote.js';
+import { pipelineFromText } from '../src/pipeline/from-text.js';
 import type { Answers } from './answers.js';
 
 export const WIDE_COLUMNS = 500;

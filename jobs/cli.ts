@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import process from 'node:process';
 import { Argument, Command, CommanderError } from 'commander';
-import { FleetlakeError, messageOf, systemCode } from '../src/errors.js';
-import { packagePath } from '../src/package.js';
+import { FleetlakeError, messageOf, systemCode } from '../src/base/errors.js';
+import { packagePath } from '../src/base/package.js';
 import { stopSignal } from '../src/terminal/stop-signal.js';
 import * as flags from './flags.js';
 

@@ -1,7 +1,7 @@
-import { FleetlakeError } from '../src/errors.js';
+import { FleetlakeError } from '../src/base/errors.js';
+import { silentLog, type Log } from '../src/base/log.js';
 import { chooseLake } from '../src/lake/location.js';
-import { compactLake } from '../src/lake/upkeep/compact-lake.js';
-import { silentLog, type Log } from '../src/log.js';
+import { compactLake } from '../src/lake/maintenance/compact-lake.js';
 import { durationSchema } from '../src/pipeline/duration.js';
 import { compactionLines } from '../src/terminal/lake-report.js';
 

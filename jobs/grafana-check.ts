@@ -1,8 +1,8 @@
 import process from 'node:process';
-import { FleetlakeError } from '../src/errors.js';
+import { FleetlakeError } from '../src/base/errors.js';
 import { checkGrafana } from '../src/grafana/check.js';
 import { grafanaAt } from '../src/grafana/client.js';
-import { DEFAULT_PIPELINE, loadPipeline } from '../src/load-pipeline.js';
+import { DEFAULT_PIPELINE, loadPipeline } from '../src/run/load-pipeline.js';
 
 export async function run(named: string | undefined, options: { url: string }): Promise<void> {
   const grafana = grafanaAt(options.url);

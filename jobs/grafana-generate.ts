@@ -2,7 +2,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import process from 'node:process';
 import { provisioningFiles } from '../src/grafana/provisioning.js';
-import { DEFAULT_PIPELINE, loadPipeline } from '../src/load-pipeline.js';
+import { DEFAULT_PIPELINE, loadPipeline } from '../src/run/load-pipeline.js';
 
 export async function run(
   named: string | undefined,

@@ -4,13 +4,13 @@ import { basename, dirname, isAbsolute, relative, resolve, sep } from 'node:path
 import process from 'node:process';
 import { pathToFileURL } from 'node:url';
 import { IANAZone } from 'luxon';
-import { FleetlakeError, messageOf } from '../src/errors.js';
+import { FleetlakeError, messageOf } from '../src/base/errors.js';
+import { packagePath } from '../src/base/package.js';
+import { printable } from '../src/base/printable.js';
 import { proposePipeline } from '../src/init/init.js';
 import { pipelineName } from '../src/init/names.js';
 import { fileSample, topicSample, type Settings } from '../src/init/sample.js';
 import { defaultLakeDir } from '../src/lake/location.js';
-import { packagePath } from '../src/package.js';
-import { printable } from '../src/printable.js';
 
 interface Options extends Settings {
   kafka?: string[];

@@ -1,5 +1,5 @@
+import { silentLog, type Log } from '../src/base/log.js';
 import { registerLake } from '../src/lake/catalog/register.js';
-import { silentLog, type Log } from '../src/log.js';
 
 export async function run({ lake, catalog }: { lake: string; catalog: string }): Promise<void> {
   const log: Log = { ...silentLog, info: (_, message) => console.log(message) };

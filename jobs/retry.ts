@@ -1,7 +1,7 @@
-import { chooseLake } from '../src/lake/location.js';
 import { openLake } from '../src/lake/lake.js';
-import { withMaintenanceLease } from '../src/lake/maintenance-lease.js';
-import { loadPipeline } from '../src/load-pipeline.js';
+import { chooseLake } from '../src/lake/location.js';
+import { withMaintenanceLease } from '../src/lake/maintenance/lease.js';
+import { loadPipeline } from '../src/run/load-pipeline.js';
 import type { RunOptions } from '../src/run/options.js';
 import { withSystems } from '../src/run/systems.js';
 import { Job } from '../src/stream/job.js';

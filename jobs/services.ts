@@ -1,4 +1,4 @@
-import type { Log } from '../src/log.js';
+import type { Log } from '../src/base/log.js';
 import { localServers, servicesDir, startAll } from '../src/services/local.js';
 
 const say = (_details: object, message: string): void => console.log(message);

@@ -1,4 +1,4 @@
-import { DEFAULT_PIPELINE, loadPipeline } from '../src/load-pipeline.js';
+import { DEFAULT_PIPELINE, loadPipeline } from '../src/run/load-pipeline.js';
 import { openProducer } from '../src/sources/kafka/producer.js';
 import { simulatedBatches, type Feeding } from '../src/sources/simulator/batches.js';
 import { count } from '../src/terminal/job-view.js';

@@ -1,10 +1,10 @@
 import { extname } from 'node:path';
 import process from 'node:process';
 import { buffer } from 'node:stream/consumers';
-import { decodeScript } from '../src/decode-script.js';
-import { FleetlakeError } from '../src/errors.js';
+import { decodeScript } from '../src/base/decode-script.js';
+import { FleetlakeError } from '../src/base/errors.js';
+import { printable } from '../src/base/printable.js';
 import { chooseLake } from '../src/lake/location.js';
-import { printable } from '../src/printable.js';
 import { writeOutput } from '../src/query/output.js';
 import { fillParameters } from '../src/query/parameters.js';
 import { runPrompt } from '../src/query/prompt.js';

@@ -1,9 +1,9 @@
-import { FleetlakeError } from '../src/errors.js';
+import { FleetlakeError } from '../src/base/errors.js';
 import type { Pipeline } from '../src/pipeline/model.js';
 import { choosePipeline } from '../src/run/choose-pipeline.js';
 import { runPipeline, type Running } from '../src/run/run.js';
 import type { SparkOptions } from '../src/spark/options.js';
-import type { JobStatus } from '../src/status.js';
+import type { JobStatus } from '../src/stream/status.js';
 import { count, drawJob } from '../src/terminal/job-view.js';
 import { openScreen, type Screen } from '../src/terminal/screen.js';
 

@@ -1,9 +1,9 @@
-import { FleetlakeError } from '../src/errors.js';
+import { FleetlakeError } from '../src/base/errors.js';
+import { silentLog } from '../src/base/log.js';
+import { printableLine } from '../src/base/printable.js';
 import { openLake } from '../src/lake/lake.js';
 import { chooseLake } from '../src/lake/location.js';
-import { printableLine } from '../src/printable.js';
 import { withSystems } from '../src/run/systems.js';
-import { silentLog } from '../src/log.js';
 import { complaint, verdictLines } from '../src/verify/report.js';
 import { verifyLake } from '../src/verify/verify.js';
 

@@ -1,17 +1,17 @@
 /** The library. It installs no signal handler and prints nothing. Each export is documented in docs/library.md. */
 import type { Table } from 'apache-arrow';
+import { silentLog, type Log } from './base/log.js';
 import { useCatalog } from './lake/catalog/choice.js';
-import { loadPipeline } from './load-pipeline.js';
-import { silentLog, type Log } from './log.js';
 import { jsonRows } from './query/json.js';
 import { fillParameters, type Parameter } from './query/parameters.js';
 import { streamQuery, type Result } from './query/result.js';
 import { runUpToQuery } from './query/script.js';
 import { Session } from './query/session.js';
 import { splitStatements } from './query/statements.js';
+import { loadPipeline } from './run/load-pipeline.js';
 import type { RunOptions } from './run/options.js';
 
-export { FleetlakeError } from './errors.js';
+export { FleetlakeError } from './base/errors.js';
 
 export interface StreamOptions extends RunOptions {
   /** Makes the job commit and stop. The promise then resolves. */

@@ -1,8 +1,8 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { FastifyRequest, onRequestHookHandler } from 'fastify';
-import { FleetlakeError } from '../errors.js';
-import { isLoopback } from '../loopback.js';
+import { FleetlakeError } from '../base/errors.js';
+import { isLoopback } from '../base/loopback.js';
 
 export function checkBindAddress(host: string, token: string | undefined): void {
   if (token || isLoopback(host)) return;

@@ -2,11 +2,11 @@ import { promisify } from 'node:util';
 import { gunzip } from 'node:zlib';
 import type { FastifyError, FastifyPluginCallback, FastifyRequest } from 'fastify';
 import pLimit from 'p-limit';
-import { FleetlakeError, messageOf, systemCode } from '../errors.js';
-import type { Log } from '../log.js';
+import { FleetlakeError, messageOf, systemCode } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { Refusal, type RefusalKind } from '../formats/problems.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { splitBody } from '../sources/intake/body.js';
-import { Refusal, type RefusalKind } from '../formats/problems.js';
 import type { Inlet } from '../sources/intake/inlet.js';
 import { bodyReader, MAX_BODY_BYTES, TOO_LARGE } from './body-reader.js';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { packagePath } from '../package.js';
+import { packagePath } from '../base/package.js';
 import type { Route } from './route.js';
 
 const FILTERS = {

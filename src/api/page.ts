@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import type { FastifyInstance } from 'fastify';
-import { systemCode } from '../errors.js';
-import { packagePath } from '../package.js';
+import { systemCode } from '../base/errors.js';
+import { packagePath } from '../base/package.js';
 import { Problem } from './problem.js';
 
 const FILES = [

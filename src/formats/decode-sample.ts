@@ -1,8 +1,9 @@
 import { join } from 'node:path';
-import { columnDefinitions, eventColumns } from '../pipeline/columns.js';
+import type { Workspace } from '../base/workspace.js';
+import { eventColumns } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
+import { columnDefinitions } from '../pipeline/names.js';
 import { VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
-import type { Workspace } from '../workspace.js';
 import type { Batch } from './batch.js';
 import { messageGroup } from './spool/slice.js';
 import { Spool, spoolSql } from './spool/spool.js';

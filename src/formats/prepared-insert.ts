@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { DuckDBPreparedStatement } from '@duckdb/node-api';
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
 
 /** More rows than this are not worth copying. */
 const FEW_ROWS = 256;

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 
 /** A file that holds no records in a format that we read. In a folder it is skipped; given by name it is refused. */
 export class NotData extends FleetlakeError {

@@ -1,4 +1,4 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { decodeSql, type Decoding } from '../pipeline/sql/decode.js';
 import { KeySample } from './key-sample.js';

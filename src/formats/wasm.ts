@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { lazy } from '../lazy.js';
-import { packagePath } from '../package.js';
+import { lazy } from '../base/lazy.js';
+import { packagePath } from '../base/package.js';
 
 /** TypeScript has the types of this global only among the browser's. */
 declare const WebAssembly: {

@@ -1,6 +1,6 @@
 import process from 'node:process';
-import { FleetlakeError, messageOf } from '../errors.js';
-import { readSecret } from '../secrets.js';
+import { FleetlakeError, messageOf } from '../base/errors.js';
+import { readSecret } from '../base/secrets.js';
 
 const TIMEOUT_MS = 60_000;
 const CREDENTIALS = 'FLEETLAKE_GRAFANA_TOKEN, or FLEETLAKE_GRAFANA_PASSWORD and FLEETLAKE_GRAFANA_USER';

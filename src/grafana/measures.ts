@@ -1,6 +1,8 @@
 import { displayOf } from '../pipeline/display.js';
-import { windowViews } from '../pipeline/model.js';
-import type { Measure, Pipeline, WindowView } from '../pipeline/model.js';
+import type { Measure } from '../pipeline/measure.js';
+import type { Pipeline } from '../pipeline/model.js';
+import { windowViews } from '../pipeline/views/kinds.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
 import { chart, type Panel } from './panels.js';
 import { RANGE, target, type Params, type Target } from './targets.js';
 import { byKeys, formatOf, spanOf, titleOf } from './wording.js';

@@ -1,6 +1,7 @@
-import { DAY_MS } from '../pipeline/duration.js';
 import { measuredColumn } from '../pipeline/display.js';
-import type { Measure, Pipeline } from '../pipeline/model.js';
+import { DAY_MS } from '../pipeline/duration.js';
+import type { Measure } from '../pipeline/measure.js';
+import type { Pipeline } from '../pipeline/model.js';
 import type { Column } from '../pipeline/types.js';
 
 /** Titles and units, from the names in a pipeline. */

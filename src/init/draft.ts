@@ -1,9 +1,9 @@
-import type { Database } from '../duckdb.js';
-import { FleetlakeError } from '../errors.js';
-import type { DateOrder } from '../pipeline/types.js';
+import type { Database } from '../base/duckdb.js';
+import { FleetlakeError } from '../base/errors.js';
 import { excerpt } from '../formats/problems.js';
-import { dateSign, numberSign } from '../formats/text/spelling.js';
 import { FORMATS, messageFormat } from '../formats/table.js';
+import { dateSign, numberSign } from '../formats/text/spelling.js';
+import type { DateOrder } from '../pipeline/types.js';
 import { columnsOf, type Column } from './columns.js';
 import { chooseEventTime } from './event-time.js';
 import { timeTyping, typingOf, type DraftField, type Marks } from './fields.js';

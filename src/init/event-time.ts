@@ -1,9 +1,9 @@
-import { FleetlakeError } from '../errors.js';
-import { suggest } from '../pipeline/mistakes.js';
-import { identifier } from '../pipeline/quote.js';
-import { headerKey } from '../pipeline/types.js';
+import { FleetlakeError } from '../base/errors.js';
+import { identifier } from '../base/quote.js';
 import { excerpt } from '../formats/problems.js';
 import { FORMATS, messageFormat } from '../formats/table.js';
+import { suggest } from '../pipeline/mistakes.js';
+import { headerKey } from '../pipeline/types.js';
 import type { Column } from './columns.js';
 import { MEANS } from './meanings.js';
 import { snakeCase } from './names.js';

@@ -1,10 +1,10 @@
-import { withDatabase } from '../duckdb.js';
-import { FleetlakeError } from '../errors.js';
-import { pipelineFromText } from '../load-pipeline.js';
+import { withDatabase } from '../base/duckdb.js';
+import { FleetlakeError } from '../base/errors.js';
+import { openWorkspace } from '../base/workspace.js';
+import { decodeSample } from '../formats/decode-sample.js';
+import { pipelineFromText } from '../pipeline/from-text.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
-import { decodeSample } from '../formats/decode-sample.js';
-import { openWorkspace } from '../workspace.js';
 import { draftPipeline } from './draft.js';
 import { renderPipeline, type Heading } from './render.js';
 import type { Sample, Settings } from './sample.js';

@@ -1,5 +1,5 @@
+import { printable } from '../base/printable.js';
 import { FORMATS, messageFormat } from '../formats/table.js';
-import { printable } from '../printable.js';
 import type { Draft } from './draft.js';
 import type { DraftField } from './fields.js';
 import { MEANS } from './meanings.js';

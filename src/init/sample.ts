@@ -1,9 +1,9 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
+import { MessageBuffer, type Messages } from '../formats/messages.js';
+import { FORMATS, TOPIC_FORMAT_NAMES } from '../formats/table.js';
 import type { SourceSettings } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
 import { sniffFile } from '../sources/files/sniff.js';
-import { FORMATS, TOPIC_FORMAT_NAMES } from '../formats/table.js';
-import { MessageBuffer, type Messages } from '../formats/messages.js';
 
 const FILE_RECORDS = 50_000;
 const TOPIC_MESSAGES = 2000;

@@ -1,9 +1,9 @@
 import { LIST, listValue, VARCHAR } from '@duckdb/node-api';
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import { dateSign } from '../formats/text/spelling.js';
 import { DAY_MS } from '../pipeline/duration.js';
 import { commonTimeSql, formattedTimeSql, timePartsSql, wallClockSql, writtenTimeSql } from '../pipeline/sql/times.js';
 import type { DateOrder } from '../pipeline/types.js';
-import { dateSign } from '../formats/text/spelling.js';
 import type { Column } from './columns.js';
 import { MEANS } from './meanings.js';
 import { snakeCase } from './names.js';

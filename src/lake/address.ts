@@ -1,6 +1,6 @@
 /** A lake and its files are named by a path or by an `s3://` address, whose two slashes `node:path` would merge. */
 import path from 'node:path';
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 
 const S3 = 's3://';
 const SCHEME = /^([a-z][a-z\d+.-]+):\/\//i;

@@ -1,13 +1,13 @@
 import { tmpdir } from 'node:os';
-import type { Database } from '../duckdb.js';
-import { messageOf } from '../errors.js';
-import { withBoundedDatabase } from './bounded-database.js';
+import type { Database } from '../base/duckdb.js';
+import { messageOf } from '../base/errors.js';
+import { windowViews } from '../pipeline/views/kinds.js';
+import { withBoundedDatabase } from './database.js';
 import { listDataFiles } from './iceberg/files.js';
 import { blameDamagedFile } from './iceberg/scan.js';
 import type { Lake } from './lake.js';
 import { rejectedFiles } from './rejects.js';
 import { loadRollup } from './rollups/state.js';
-import { windowViews } from '../pipeline/model.js';
 
 /** What DuckDB says of bytes that it cannot decode. A mistake in a query is not worth a reading of the whole lake. */
 const UNDECODABLE = /^(Invalid|INTERNAL) Error|^(IO|Invalid Input) Error.*(parquet|page|decod|encoding)/i;

@@ -1,13 +1,13 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 import { eventColumns } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Column } from '../pipeline/types.js';
+import { windowViews } from '../pipeline/views/kinds.js';
 import { hasFolder } from './iceberg/storage.js';
 import { tableColumns } from './iceberg/table.js';
 import type { Lake } from './lake.js';
 import { frozenViewChanged, readFrozen } from './rollups/frozen.js';
 import { rollupDir, rollupFingerprint } from './rollups/state.js';
-import { windowViews } from '../pipeline/model.js';
 
 export interface Evolution {
   addColumns: Column[];

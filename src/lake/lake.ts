@@ -1,5 +1,5 @@
-import { FleetlakeError } from '../errors.js';
-import { pipelineFromText } from '../load-pipeline.js';
+import { FleetlakeError } from '../base/errors.js';
+import { pipelineFromText } from '../pipeline/from-text.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { join, lakeAddress } from './address.js';
 import type { DataFile } from './iceberg/files.js';

@@ -1,5 +1,5 @@
-import type { Database } from '../duckdb.js';
-import { literal, timestampLiteral } from '../pipeline/quote.js';
+import type { Database } from '../base/duckdb.js';
+import { literal, timestampLiteral } from '../base/quote.js';
 import { DROPPED_PERIOD } from '../pipeline/sql/decode.js';
 import type { DataFile } from './iceberg/files.js';
 import { scanSql } from './iceberg/scan.js';

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { rename, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isRunning } from '../processes.js';
+import { isRunning } from '../base/processes.js';
 import { isOnS3 } from './address.js';
 import * as storage from './iceberg/storage.js';
 import { ServerError } from './patience.js';

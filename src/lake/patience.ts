@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 
 const MIN_ATTEMPTS = 2;
 const OUTAGE_MS = 60_000;

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 import type { Table } from './iceberg/table.js';
 
 /** What fleetlake keeps in the events table's properties. Every Iceberg commit, ours or not, carries them on. */

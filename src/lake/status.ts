@@ -1,20 +1,20 @@
 import { tmpdir } from 'node:os';
-import { literal } from '../pipeline/quote.js';
+import { literal } from '../base/quote.js';
+import { clip, since } from '../pipeline/ranges.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
-import { withBoundedDatabase } from './bounded-database.js';
+import { windowViews } from '../pipeline/views/kinds.js';
+import { withBoundedDatabase } from './database.js';
 import { listDataFiles } from './iceberg/files.js';
 import { scanSql } from './iceberg/scan.js';
 import { lastJobCommitMs, runningJob } from './job-presence.js';
 import type { Lake } from './lake.js';
+import { NO_FIGURES, tableFigures, type TableFigures } from './maintenance/figures.js';
+import { lastCompactedMs } from './maintenance/stamp.js';
 import { closedBeforeMs, readCheckpoint } from './properties.js';
 import { rejectedFiles } from './rejects.js';
 import { coverageOf, staleStarts } from './rollups/coverage.js';
 import { readFrozen } from './rollups/frozen.js';
-import { clip, since } from './rollups/ranges.js';
-import { windowViews } from '../pipeline/model.js';
 import { boundsOf, countWindows } from './rollups/windows.js';
-import { NO_FIGURES, tableFigures, type TableFigures } from './upkeep/figures.js';
-import { lastCompactedMs } from './upkeep/stamp.js';
 
 const MAX_REASONS = 5;
 

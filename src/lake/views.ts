@@ -1,13 +1,13 @@
-import type { View } from '../pipeline/model.js';
-import { identifier, timestampLiteral } from '../pipeline/quote.js';
-import { viewSql } from '../pipeline/sql/views.js';
+import { identifier, timestampLiteral } from '../base/quote.js';
+import { ALL_TIME } from '../pipeline/ranges.js';
+import { viewSql } from '../pipeline/views/kinds.js';
+import type { View } from '../pipeline/views/view.js';
 import { listDataFiles } from './iceberg/files.js';
 import type { Snapshot } from './iceberg/metadata.js';
 import { scanSql } from './iceberg/scan.js';
 import type { Lake } from './lake.js';
 import { rejectedFiles } from './rejects.js';
 import { coverageOf, staleStarts } from './rollups/coverage.js';
-import { ALL_TIME } from './rollups/ranges.js';
 import { currentRowsSql } from './rollups/read.js';
 
 /**

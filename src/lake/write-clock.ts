@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 
 /** Ticks that one commit reserves: a tenth of a second, so that timestamps stay close to the wall clock. */
 const RESERVED_US = 100_000;

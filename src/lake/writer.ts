@@ -1,16 +1,17 @@
 import { mkdir } from 'node:fs/promises';
-import type { Database } from '../duckdb.js';
-import { FleetlakeError, messageOf } from '../errors.js';
-import type { Log } from '../log.js';
+import type { Database } from '../base/duckdb.js';
+import { FleetlakeError, messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
 import { eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { isOnS3, join, lakeAddress } from './address.js';
 import { blameLake } from './blame.js';
 import { planEvolution } from './evolve.js';
-import { commit, type Change } from './iceberg/commit.js';
+import { commit, type TableUpdate } from './iceberg/commit.js';
 import { listDataFiles, type DataFile } from './iceberg/files.js';
 import { copyParquet, type ReadyFile } from './iceberg/parquet.js';
 import { partitioningOf } from './iceberg/partition.js';
+import { startingRemovalLog } from './iceberg/removals.js';
 import { tableFields } from './iceberg/schema.js';
 import { createTable, loadTable, type Table } from './iceberg/table.js';
 import { writeDataFiles } from './iceberg/write.js';
@@ -60,7 +61,7 @@ export class LakeWriter {
     const writer = new LakeWriter({ ...lake, pipeline }, new Lease(writerLeasePath(dir)));
     // From this commit on, any earlier writer is refused.
     const properties = { [PROPERTY.writer]: writer.lease.id, [PROPERTY.pipeline]: pipeline.text };
-    await writer.#commit(() => ({ addColumns, properties }));
+    await writer.#commit((current) => ({ addColumns, properties: { ...properties, ...startingRemovalLog(current) } }));
     await writer.lease.hold(
       async () => (await writer.#refresh()).metadata.properties[PROPERTY.writer] === writer.lease.id,
     );
@@ -131,7 +132,7 @@ export class LakeWriter {
     return this.lease.release();
   }
 
-  async #commit(plan: (current: Table) => Change | Promise<Change>): Promise<void> {
+  async #commit(plan: (current: Table) => TableUpdate | Promise<TableUpdate>): Promise<void> {
     let ceilingUs = 0;
     const events = await commit(this.lake.events, async (current) => {
       const change = await plan(current);

@@ -1,5 +1,6 @@
-import type { Output, Pipeline, View } from '../pipeline/model.js';
-import { fingerprint } from '../pipeline/sql/views.js';
+import { fingerprint } from '../pipeline/fingerprint.js';
+import type { Output, Pipeline } from '../pipeline/model.js';
+import type { View } from '../pipeline/views/view.js';
 
 /** Names, in a sink's mark, the lake and the definition that it was filled from. `tableId` is that of the events. */
 export function markIdentity(

@@ -1,6 +1,7 @@
-import { toJson } from '../json.js';
+import { toJson } from '../base/json.js';
 import type { Output } from '../pipeline/model.js';
-import type { Row, Sink, Update } from './sink.js';
+import type { Row } from './rows.js';
+import type { Sink, Update } from './sink.js';
 
 export interface TopicWriter {
   ensureTopic(topic: string, options: { compacted: boolean }): Promise<unknown>;

@@ -1,7 +1,10 @@
-import { viewKey } from '../pipeline/columns.js';
-import type { View } from '../pipeline/model.js';
 import type { TimeRange } from '../pipeline/types.js';
-import { rowKey, windowStartMs, type Coverage, type LiveStore, type Row, type Sink, type Update } from './sink.js';
+import { viewKey } from '../pipeline/views/kinds.js';
+import type { View } from '../pipeline/views/view.js';
+import type { Mark } from './mark.js';
+import { rowKey, type Row } from './rows.js';
+import { windowStartMs, type Sink, type Update } from './sink.js';
+import type { LiveStore } from './store.js';
 
 /** Past this a view gives up its oldest windows, which the lake still answers for. */
 const MAX_ROWS_PER_VIEW = 100_000;
@@ -17,18 +20,14 @@ export class MemoryStore implements LiveStore {
     return sink;
   }
 
-  windows(view: string, { fromMs, toMs }: TimeRange): Promise<Row[]> {
+  rows(view: string, { fromMs, toMs }: TimeRange = { fromMs: 0, toMs: 1 }): Promise<Row[]> {
     const groups = [...(this.#views.get(view)?.groups ?? [])].filter(
       ([startMs]) => startMs >= fromMs && startMs < toMs,
     );
     return Promise.resolve(groups.sort(([a], [b]) => a - b).flatMap(([, rows]) => [...rows.values()]));
   }
 
-  inside(view: string): Promise<Row[]> {
-    return this.windows(view, { fromMs: 0, toMs: 1 });
-  }
-
-  coverage(name: string): Promise<Coverage | undefined> {
+  mark(name: string): Promise<Mark | undefined> {
     const view = this.#views.get(name);
     return Promise.resolve(view?.isWritten ? { ...view.progress, heldFromMs: view.heldFromMs } : undefined);
   }
@@ -40,7 +39,7 @@ class MemoryView implements Sink {
   readonly groups = new Map<number, Map<string, Row>>();
   heldFromMs = -Infinity;
   isWritten = false;
-  progress: Coverage = { sequence: 0, unsure: [] };
+  progress: Mark = { sequence: 0, unsure: [] };
   /** Nothing outlives the process, so there is never a mark to go on from. Only readers use it. */
   readonly marks = {
     load: () => Promise.resolve(undefined),

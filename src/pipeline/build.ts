@@ -1,13 +1,15 @@
-import { messageOf } from '../errors.js';
+import { messageOf } from '../base/errors.js';
+import { literal } from '../base/quote.js';
 import { buildOutput } from './build-output.js';
-import { buildView } from './build-view.js';
-import { checkUnique, eventColumns, findColumn } from './columns.js';
+import { eventColumns } from './columns.js';
 import { checkExpression, type Ask } from './expressions.js';
 import { Mistake } from './mistakes.js';
-import type { Derived, Field, Output, Pipeline, SourceSettings, View } from './model.js';
-import { literal } from './quote.js';
+import type { Derived, Field, Output, Pipeline, SourceSettings } from './model.js';
+import { checkUnique, findColumn } from './names.js';
 import type { PipelineFile } from './schema.js';
 import { toStrptime } from './time-format.js';
+import { buildView } from './views/kinds.js';
+import type { View } from './views/view.js';
 
 /** From a file of the right shape to the model. Throws the first `Mistake`, since later keys build on earlier ones. */
 export async function buildPipeline(file: PipelineFile, text: string, ask: Ask): Promise<Pipeline> {

@@ -1,6 +1,9 @@
 import { eventColumns } from './columns.js';
-import { windowViews, type Measure, type Pipeline, type WindowView } from './model.js';
+import type { Measure } from './measure.js';
+import type { Pipeline } from './model.js';
 import type { Column } from './types.js';
+import { windowViews } from './views/kinds.js';
+import type { WindowView } from './views/window/model.js';
 
 /** What a dashboard that knows nothing of a pipeline should show of it. Each member names views and columns. */
 export interface Display {

@@ -1,6 +1,6 @@
-import { messageOf } from '../errors.js';
+import { messageOf } from '../base/errors.js';
+import { identifier, literal } from '../base/quote.js';
 import { Mistake, suggest, type Path } from './mistakes.js';
-import { identifier, literal } from './quote.js';
 import { TYPES, type Column, type FieldType } from './types.js';
 
 /** Runs a query on an empty DuckDB. The caller supplies it, which keeps this folder free of I/O. */

@@ -1,6 +1,7 @@
 import type { Intake } from './intake.js';
 import type { Simulation } from './simulation.js';
 import type { Column, DateOrder, FieldType } from './types.js';
+import type { View } from './views/view.js';
 
 /** A checked pipeline. Everything that fleetlake computes or stores derives from this value. */
 export interface Pipeline {
@@ -52,51 +53,6 @@ export interface Derived extends Column {
   sql: string;
 }
 
-export type View = WindowView | GeofenceView;
-
-export interface WindowView {
-  kind: 'window';
-  name: string;
-  sizeMs: number;
-  everyMs: number;
-  /** Set when windows are whole days that start at midnight in this zone, and so not always 24 hours long. */
-  dayZone?: string;
-  where?: string;
-  by: Column[];
-  measures: Measure[];
-}
-
-export type Aggregate = 'count' | 'distinct' | 'sum' | 'avg' | 'min' | 'max' | 'last' | 'percentile';
-
-export interface Measure extends Column {
-  aggregate: Aggregate;
-  /** An SQL expression over an event; `1` for `count(*)`. */
-  argument: string;
-  argumentType: FieldType;
-  /** Of `percentile`: from 0 to 1. */
-  fraction?: number;
-}
-
-export interface GeofenceView {
-  kind: 'geofence';
-  name: string;
-  where?: string;
-  entity: Column;
-  latitude: string;
-  longitude: string;
-  /** More columns of the event to show beside the entity. */
-  carry: Column[];
-  lingerMs: number;
-  places: Place[];
-}
-
-export interface Place {
-  name: string;
-  latitude: number;
-  longitude: number;
-  radiusKm: number;
-}
-
 /** A copy of a view, or of the events, in another system. */
 export interface Output {
   name: string;
@@ -106,10 +62,10 @@ export interface Output {
   key: string[];
   /** Several windows share a key, and the newest one stands. */
   newest: boolean;
-  to: Destination;
+  to: OutputTarget;
 }
 
-export type Destination =
+export type OutputTarget =
   | { kind: 'cassandra'; keyspace: string; table: string; ttlMs?: number }
   | { kind: 'kafka'; topic: string }
   | { kind: 'thingsboard'; asset: string; assetType: string };
@@ -120,5 +76,3 @@ export interface LakeSettings {
   compactEveryMs?: number;
   retentionMs: { events?: number; rejected?: number; rollups?: number };
 }
-
-export const windowViews = ({ views }: Pipeline): WindowView[] => views.filter((view) => view.kind === 'window');

@@ -1,5 +1,5 @@
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from 'yaml';
-import { FleetlakeError, messageOf } from '../errors.js';
+import { FleetlakeError, messageOf } from '../base/errors.js';
 import { buildPipeline } from './build.js';
 import type { Ask } from './expressions.js';
 import { explainIssues, Mistake, PARSE_OPTIONS, type Path } from './mistakes.js';

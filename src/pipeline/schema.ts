@@ -4,15 +4,12 @@ import { positiveDurationSchema as duration } from './duration.js';
 import { intakeSchema } from './intake.js';
 import { simulationSchema } from './simulation.js';
 import { FIELD_TYPES } from './types.js';
+import { viewSchema } from './views/kinds.js';
+import { name, sql } from './words.js';
 
 /** The shape of a pipeline file. What needs more than one key to judge is checked while building the model. */
 
-// Names that start with an underscore are kept for our own columns; 48 is Cassandra's limit for a table.
-const name = z.string().regex(/^[A-Za-z][A-Za-z0-9_]{0,47}$/, {
-  error: 'a name starts with a letter and has at most 48 letters, digits and underscores',
-});
 const topic = z.string().regex(/^[\w.-]{1,249}$/, { error: 'a topic has only letters, digits, ".", "_" and "-"' });
-const sql = z.union([z.string().trim().min(1), z.number(), z.boolean()], { error: 'expected an SQL expression' });
 const fieldType = z.enum(FIELD_TYPES);
 
 const field = z.strictObject({
@@ -26,36 +23,6 @@ const field = z.strictObject({
     .optional()
     .describe("Of a timestamp: take the record's own time when it is missing"),
   format: z.string().min(1).optional().describe('Of a timestamp: dd/MM/yyyy HH:mm, or %d/%m/%Y %H:%M'),
-});
-
-const place = z.strictObject({
-  name: z.coerce.string().min(1).max(200),
-  latitude: z.number().min(-90).max(90),
-  longitude: z.number().min(-180).max(180),
-  radius_km: z.number().positive(),
-});
-
-const geofence = z.strictObject({
-  entity: name.describe('The field that says what is moving'),
-  position: z.tuple([name, name]).describe('The latitude field and the longitude field'),
-  linger: duration.prefault('120s').describe('How long a position counts as current'),
-  carry: z.array(name).default([]).describe('More fields to show beside the entity'),
-  places: z.array(place).min(1),
-  where: sql.optional().describe("The same as the view's own `where`"),
-});
-
-const view = z.strictObject({
-  window: z
-    .union([duration, z.strictObject({ size: duration, every: duration.optional() })])
-    .optional()
-    .describe('A length such as 1m, or { size: 30s, every: 10s } for windows that overlap'),
-  where: sql.optional().describe('SQL condition; other events are left out of this view'),
-  by: z.array(name).optional().describe('Fields to group by'),
-  measures: z
-    .record(name, z.string())
-    .optional()
-    .describe('count(*), count(x), count(distinct x), sum, avg, min, max, last, percentile(x, 0.85)'),
-  geofence: geofence.optional(),
 });
 
 const output = z.strictObject({
@@ -119,7 +86,7 @@ export const pipelineSchema = z.strictObject({
   fields: z.record(name, z.union([fieldType, field])).describe('What to read from each message'),
   derive: z.record(name, sql).default({}).describe('Name to SQL expression; stored with the event'),
   dedupe: z.array(name).default([]).describe('Keep only the first event with these fields; includes event_time'),
-  views: z.record(name, view).default({}),
+  views: z.record(name, viewSchema).default({}),
   outputs: z.record(name, output).default({}).describe('Copies of a view, or of the events, in other systems'),
   live: live.prefault({}),
   lake: lake.prefault({}),

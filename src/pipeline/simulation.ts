@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../base/errors.js';
 import { positiveDurationSchema } from './duration.js';
 import { toStrptime } from './time-format.js';
 

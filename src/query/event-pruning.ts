@@ -9,7 +9,7 @@ import { pathListSql, readParquetListSql } from '../lake/iceberg/read-parquet.js
 import { overlapping } from '../lake/iceberg/scan.js';
 import { tableFields } from '../lake/iceberg/schema.js';
 import type { Table } from '../lake/iceberg/table.js';
-import { ALL_TIME } from '../lake/rollups/ranges.js';
+import { ALL_TIME } from '../pipeline/ranges.js';
 import { EMPTY_PLAN, planWithoutStatistics, scansIn } from './plan.js';
 import { isQuery } from './statements.js';
 

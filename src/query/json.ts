@@ -13,7 +13,7 @@ import {
   type DuckDBValue,
   type Json,
 } from '@duckdb/node-api';
-import { jsonInteger } from '../json.js';
+import { jsonInteger } from '../base/json.js';
 import { DAY_MS } from '../pipeline/duration.js';
 import type { Result } from './result.js';
 

@@ -2,7 +2,7 @@ import { createWriteStream, lstatSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import process from 'node:process';
 import { pipeline } from 'node:stream/promises';
-import { FleetlakeError, messageOf, systemCode } from '../errors.js';
+import { FleetlakeError, messageOf, systemCode } from '../base/errors.js';
 
 type Parts = AsyncIterable<string | Uint8Array> | string[];
 

@@ -1,6 +1,6 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
+import { literal, timestampLiteral } from '../base/quote.js';
 import { suggest } from '../pipeline/mistakes.js';
-import { literal, timestampLiteral } from '../pipeline/quote.js';
 import { tokensOf } from './statements.js';
 
 /** A comment such as `-- $gap = 5 minutes`. Two spaces end the value, and a description may follow. */

@@ -1,7 +1,7 @@
 /** What DuckDB's plan of a statement says about the tables that it reads. */
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { messageOf } from '../errors.js';
-import { literal } from '../pipeline/quote.js';
+import { messageOf } from '../base/errors.js';
+import { literal } from '../base/quote.js';
 import type { TimeRange } from '../pipeline/types.js';
 
 /** The first would drop the scans of empty tables, and the second adds scans that have no filters. */

@@ -1,9 +1,9 @@
 import { readdirSync, statSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { decodeScript } from '../decode-script.js';
-import { FleetlakeError } from '../errors.js';
-import { packagePath } from '../package.js';
+import { decodeScript } from '../base/decode-script.js';
+import { FleetlakeError } from '../base/errors.js';
+import { packagePath } from '../base/package.js';
 import { suggest } from '../pipeline/mistakes.js';
 
 /** The text of an SQL file, given its path or the name of a bundled one. */

@@ -7,8 +7,8 @@ import {
   type DuckDBResult,
   type DuckDBType,
 } from '@duckdb/node-api';
-import { FleetlakeError, messageOf } from '../errors.js';
-import { identifier, literal } from '../pipeline/quote.js';
+import { FleetlakeError, messageOf } from '../base/errors.js';
+import { identifier, literal } from '../base/quote.js';
 
 export interface Result {
   /** Unique: a second `a` is `a:1`. */

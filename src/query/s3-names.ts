@@ -3,12 +3,12 @@
  * the names becomes a view. While those views show empty tables, DuckDB's plan of a statement says which of them it
  * reads, and between which times. They are then made to show the files that it needs.
  */
+import { literal } from '../base/quote.js';
 import { noRowsSql } from '../lake/iceberg/read-parquet.js';
 import { overlapping } from '../lake/iceberg/scan.js';
-import { ALL_TIME } from '../lake/rollups/ranges.js';
 import { borrow, type Loan } from '../lake/s3/cache.js';
 import { replaceScans, scanAt, type S3Scan } from '../lake/s3/scans.js';
-import { literal } from '../pipeline/quote.js';
+import { ALL_TIME } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
 import { scansIn } from './plan.js';
 

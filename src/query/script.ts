@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { FleetlakeError } from '../errors.js';
-import { literal } from '../pipeline/quote.js';
+import { FleetlakeError } from '../base/errors.js';
+import { literal } from '../base/quote.js';
 import { csvText } from './csv.js';
 import { jsonText } from './json.js';
 import { askDuckDB, streamQuery, type Result } from './result.js';

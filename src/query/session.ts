@@ -1,13 +1,13 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import { literal } from '../base/quote.js';
+import { openWorkspace } from '../base/workspace.js';
 import { isOnS3 } from '../lake/address.js';
 import { blameLake } from '../lake/blame.js';
 import { listDataFiles } from '../lake/iceberg/files.js';
 import type { Snapshot } from '../lake/iceberg/metadata.js';
 import { openLake, type Lake } from '../lake/lake.js';
-import { replaceScans, scanAt } from '../lake/s3/scans.js';
+import { fetchScans, replaceScans, scanAt } from '../lake/s3/scans.js';
 import { defineViews } from '../lake/views.js';
-import { literal } from '../pipeline/quote.js';
-import { openWorkspace } from '../workspace.js';
 import { EventPruning } from './event-pruning.js';
 import { planWithoutStatistics } from './plan.js';
 import { askDuckDB } from './result.js';
@@ -35,7 +35,7 @@ export class Session {
   /** Lends `work` a session on the newest snapshot, or on the one that `asOf` names by its id or a time. */
   static async with<T>(dir: string, asOf: string | undefined, work: (session: Session) => Promise<T>): Promise<T> {
     const lake = await openLake(dir);
-    const workspace = await openWorkspace(lake.pipeline.timezone);
+    const workspace = await openWorkspace(lake.pipeline.timezone, { fetchFiles: fetchScans });
     try {
       const { db, dir: scratchDir } = workspace;
       // At a prompt, each file's footer is read once.

@@ -1,8 +1,8 @@
-import type { Database } from '../duckdb.js';
-import { FleetlakeError } from '../errors.js';
+import type { Database } from '../base/duckdb.js';
+import { FleetlakeError } from '../base/errors.js';
+import { literal, timestampLiteral } from '../base/quote.js';
 import type { Snapshot } from '../lake/iceberg/metadata.js';
 import type { Lake } from '../lake/lake.js';
-import { literal, timestampLiteral } from '../pipeline/quote.js';
 
 const LIST = 'The query "FROM snapshots()" lists those that are kept.';
 

@@ -1,7 +1,7 @@
 import { DuckDBTypeId as Id, type DuckDBType, type DuckDBValue } from '@duckdb/node-api';
 import { IANAZone } from 'luxon';
 import stringWidth from 'string-width';
-import { printable, printableLine } from '../printable.js';
+import { printable, printableLine } from '../base/printable.js';
 import { cellsOf, textValue } from './json.js';
 import type { Result } from './result.js';
 

@@ -1,6 +1,6 @@
 import { hasLake, openLake } from '../lake/lake.js';
-import { DEFAULT_PIPELINE, loadPipeline } from '../load-pipeline.js';
 import type { Pipeline } from '../pipeline/model.js';
+import { DEFAULT_PIPELINE, loadPipeline } from './load-pipeline.js';
 
 /** The pipeline that is named, else the one that the lake remembers, else the default. */
 export async function choosePipeline(named: string | undefined, lakeDir: string | undefined): Promise<Pipeline> {

@@ -1,9 +1,9 @@
 /** The process that `scheduleCompaction` starts. It compacts once; its arguments are the lake and any catalog. */
 import process from 'node:process';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../base/errors.js';
+import { silentLog } from '../base/log.js';
 import { useCatalog } from '../lake/catalog/choice.js';
-import { compactLake, type CompactionReport } from '../lake/upkeep/compact-lake.js';
-import { silentLog } from '../log.js';
+import { compactLake, type CompactionReport } from '../lake/maintenance/compact-lake.js';
 
 // The channel closes however the job ends. An ordinary exit would wait for DuckDB, and a kill loses nothing.
 const die = (): void => void process.kill(process.pid, 'SIGKILL');

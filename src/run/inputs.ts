@@ -1,5 +1,7 @@
-import { FleetlakeError } from '../errors.js';
-import type { Log } from '../log.js';
+import { FleetlakeError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import type { Batch } from '../formats/batch.js';
+import { topicFormat, topicLayout } from '../formats/table.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { DirectIntake } from '../sources/intake/direct.js';
 import { forwardingInlet } from '../sources/intake/forwarding.js';
@@ -9,8 +11,6 @@ import type { Producer } from '../sources/kafka/producer.js';
 import { mergeSources } from '../sources/merge.js';
 import { simulatorSource } from '../sources/simulator/source.js';
 import type { OpenSource } from '../sources/source.js';
-import type { Batch } from '../formats/batch.js';
-import { topicFormat, topicLayout } from '../formats/table.js';
 import type { RunOptions } from './options.js';
 
 /** Intake asks its senders to wait while the job is this many records behind the topic. */

@@ -1,8 +1,8 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
+import type { Positions } from '../formats/batch.js';
 import { Cluster } from '../sources/kafka/cluster.js';
 import { fetchExtents } from '../sources/kafka/offsets.js';
 import { positionKey, type TopicPosition } from '../sources/kafka/position.js';
-import type { Positions } from '../formats/batch.js';
 
 /** By partition, how many offsets of the topic a lake at `positions` has yet to commit. */
 export async function topicLag(brokers: string[], name: string, positions: Positions): Promise<Record<number, number>> {

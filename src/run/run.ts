@@ -1,14 +1,14 @@
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
 import { isOnS3, join, lakeAddress } from '../lake/address.js';
 import * as storage from '../lake/iceberg/storage.js';
 import { defaultLakeDir } from '../lake/location.js';
 import { MemoryStore } from '../live/memory.js';
-import type { LiveStore } from '../live/sink.js';
-import type { Log } from '../log.js';
+import type { LiveStore } from '../live/store.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { startIntake } from '../sources/intake/start.js';
-import { totalLag, type JobStatus } from '../status.js';
 import { Job } from '../stream/job.js';
+import { totalLag, type JobStatus } from '../stream/status.js';
 import { chooseInputs } from './inputs.js';
 import type { RunOptions } from './options.js';
 import { scheduleCompaction } from './schedule.js';

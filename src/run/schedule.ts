@@ -1,14 +1,14 @@
 import { fork, type ChildProcess } from 'node:child_process';
 import { constants, setPriority } from 'node:os';
-import { messageOf } from '../errors.js';
+import { messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { packagePath } from '../base/package.js';
 import { join, lakeAddress } from '../lake/address.js';
 import { catalogOf } from '../lake/catalog/choice.js';
 import { hasFolder } from '../lake/iceberg/storage.js';
 import { eventsDir } from '../lake/lake.js';
-import type { CompactionReport } from '../lake/upkeep/compact-lake.js';
-import { lastCompactedMs } from '../lake/upkeep/stamp.js';
-import type { Log } from '../log.js';
-import { packagePath } from '../package.js';
+import type { CompactionReport } from '../lake/maintenance/compact-lake.js';
+import { lastCompactedMs } from '../lake/maintenance/stamp.js';
 
 /** A run that is over by then never shares the machine with a compaction. */
 const START_DELAY_MS = 5000;

@@ -1,7 +1,7 @@
+import type { Log } from '../base/log.js';
 import { Cassandra } from '../live/cassandra/client.js';
 import { CassandraStore } from '../live/cassandra/store.js';
-import type { LiveStore } from '../live/sink.js';
-import type { Log } from '../log.js';
+import type { LiveStore } from '../live/store.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Producer } from '../sources/kafka/producer.js';
 import type { Systems } from '../stream/destinations.js';

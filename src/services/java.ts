@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 
 /** Kafka 4 needs 17 or later, and Cassandra 5.0 runs on nothing later. */
 const JAVA_VERSION = 17;

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 import { HOST } from './ports.js';
 import { Server, type Runtime, type ServerOptions } from './server.js';
 

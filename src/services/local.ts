@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { cacheDir } from '../cache-dir.js';
-import type { Log } from '../log.js';
+import { cacheDir } from '../base/cache-dir.js';
+import type { Log } from '../base/log.js';
 import { cassandraServer } from './cassandra.js';
 import { kafkaServer } from './kafka.js';
 import type { Server } from './server.js';

@@ -5,9 +5,9 @@ import { mkdir, mkdtemp, readdir, rename, rm, writeFile } from 'node:fs/promises
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import pLimit from 'p-limit';
-import { cacheDir } from '../cache-dir.js';
-import { FleetlakeError, messageOf, systemCode } from '../errors.js';
-import type { Log } from '../log.js';
+import { cacheDir } from '../base/cache-dir.js';
+import { FleetlakeError, messageOf, systemCode } from '../base/errors.js';
+import type { Log } from '../base/log.js';
 
 const COPY_GOAL = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
 

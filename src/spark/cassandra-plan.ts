@@ -15,8 +15,8 @@ import { replication } from '../live/cassandra/settings.js';
 import { GC_GRACE_SECONDS } from '../live/cassandra/view-sink.js';
 import { bucketSpanMs, viewTable } from '../live/cassandra/view-table.js';
 import { markIdentity } from '../live/identity.js';
-import { viewColumns } from '../pipeline/columns.js';
-import type { View } from '../pipeline/model.js';
+import { viewColumns } from '../pipeline/views/kinds.js';
+import type { View } from '../pipeline/views/view.js';
 import { planView, type ViewPlan } from './view-plan.js';
 
 interface TablePlan {

@@ -1,16 +1,18 @@
 /** The SQL with which a Spark task turns its table `messages` into the rows of `events` and `rejected`. */
+import { literal } from '../base/quote.js';
+import { MAX_MESSAGE_BYTES } from '../formats/batch.js';
 import { extractionOf, topicLayout } from '../formats/table.js';
 import { parquetOptions } from '../lake/iceberg/parquet.js';
 import { tableFields } from '../lake/iceberg/schema.js';
 import type { Table } from '../lake/iceberg/table.js';
 import type { Lake } from '../lake/lake.js';
-import { columnDefinitions, columnList, eventColumns } from '../pipeline/columns.js';
-import { windowViews, type Pipeline } from '../pipeline/model.js';
+import { eventColumns } from '../pipeline/columns.js';
+import type { Pipeline } from '../pipeline/model.js';
+import { columnDefinitions, columnList } from '../pipeline/names.js';
 import { paneMs } from '../pipeline/panes.js';
-import { literal } from '../pipeline/quote.js';
 import { decodeSql, VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
-import { MAX_MESSAGE_BYTES } from '../formats/batch.js';
+import { windowViews } from '../pipeline/views/kinds.js';
 
 interface WritePlan {
   /** The table's columns, and the day of each row as `_part`. */

@@ -5,10 +5,10 @@ import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, readFile, rename, rm, symlink } from 'node:fs/promises';
 import { basename, delimiter, dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
-import { cacheDir } from '../cache-dir.js';
-import { FleetlakeError, messageOf } from '../errors.js';
-import type { Log } from '../log.js';
-import { packagePath } from '../package.js';
+import { cacheDir } from '../base/cache-dir.js';
+import { FleetlakeError, messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { packagePath } from '../base/package.js';
 import { findJava } from '../services/java.js';
 import { mavenClasspath } from '../services/maven.js';
 

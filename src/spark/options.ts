@@ -1,5 +1,5 @@
 import process from 'node:process';
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 import { topicFormat } from '../formats/table.js';
 import { isOnS3, lakeAddress } from '../lake/address.js';
 import { clientOptions, replication } from '../live/cassandra/settings.js';

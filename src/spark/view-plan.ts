@@ -2,15 +2,20 @@
  * The SQL with which Spark computes a view. Tasks reduce data files to partial results, Spark sends those of one group
  * to one shard, and each shard merges them into rows. The table `ranges` holds spans of time that do not overlap.
  */
+import { identifier, literal } from '../base/quote.js';
 import { noRowsSql } from '../lake/iceberg/read-parquet.js';
 import { tableFields } from '../lake/iceberg/schema.js';
 import type { Table } from '../lake/iceberg/table.js';
 import { bucketSpanMs } from '../live/cassandra/view-table.js';
-import { viewColumns } from '../pipeline/columns.js';
-import type { GeofenceView, Pipeline, View, WindowView } from '../pipeline/model.js';
+import { epochMsSql, withWindowKeySql } from '../live/cassandra/window-key.js';
+import type { Pipeline } from '../pipeline/model.js';
 import { panesPerStep, panesPerWindow } from '../pipeline/panes.js';
-import { identifier, literal } from '../pipeline/quote.js';
-import { insideSql, latestPositionsSql, positionsSql } from '../pipeline/sql/geofences.js';
+import { TYPES } from '../pipeline/types.js';
+import type { GeofenceView } from '../pipeline/views/geofence/model.js';
+import { insideSql, latestPositionsSql, positionsSql } from '../pipeline/views/geofence/sql.js';
+import { viewColumns } from '../pipeline/views/kinds.js';
+import type { View } from '../pipeline/views/view.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
 import {
   keyColumns,
   mergeList,
@@ -19,9 +24,7 @@ import {
   partialsSql,
   resultsSql,
   spreadSql,
-} from '../pipeline/sql/windows.js';
-import { TYPES } from '../pipeline/types.js';
-import { epochMsSql, withWindowKeySql } from './window-key.js';
+} from '../pipeline/views/window/sql.js';
 
 export interface ViewPlan {
   /** One row: the time from which the view is kept in Cassandra, and that from which partial results are held. */

@@ -1,7 +1,7 @@
-import { copyFile, mkdir, rm, writeFile } from 'node:fs/promises';
 import { existsSync, readdirSync } from 'node:fs';
+import { copyFile, mkdir, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
 import { RUNNER_CLASS, SPARK_VERSION, type Installation } from './install.js';
 import type { Job } from './job.js';
 

@@ -1,8 +1,8 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import { identifier, timestampLiteral } from '../base/quote.js';
 import { MINUTE_MS } from '../pipeline/duration.js';
-import { mergeRanges } from '../pipeline/panes.js';
 import type { Pipeline } from '../pipeline/model.js';
-import { identifier, timestampLiteral } from '../pipeline/quote.js';
+import { mergeRanges } from '../pipeline/ranges.js';
 import type { History } from './history.js';
 
 /** Leaves out events whose key was seen before. Keys from `sinceMs` on are in memory; older ones are looked up. */

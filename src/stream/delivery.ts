@@ -1,8 +1,8 @@
-import { messageOf } from '../errors.js';
+import { messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
 import { listDataFiles, type DataFile } from '../lake/iceberg/files.js';
 import type { Table } from '../lake/iceberg/table.js';
 import type { MarkStore, Sink } from '../live/sink.js';
-import type { Log } from '../log.js';
 import type { TimeRange } from '../pipeline/types.js';
 
 /** A sink holds what the lake held at commit `sequence`, except perhaps for windows that start in `unsure`. */

@@ -1,3 +1,4 @@
+import type { Log } from '../base/log.js';
 import type { Cassandra } from '../live/cassandra/client.js';
 import { CassandraOutputSink } from '../live/cassandra/output-sink.js';
 import { CassandraViewSink } from '../live/cassandra/view-sink.js';
@@ -6,7 +7,6 @@ import type { MemoryStore } from '../live/memory.js';
 import type { Sink } from '../live/sink.js';
 import { ThingsBoard } from '../live/thingsboard/client.js';
 import { ThingsBoardSink } from '../live/thingsboard/sink.js';
-import type { Log } from '../log.js';
 import type { Output, Pipeline } from '../pipeline/model.js';
 import type { Destination } from './follower.js';
 

@@ -1,14 +1,15 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import type { Log } from '../base/log.js';
+import { together } from '../base/together.js';
+import { openWorkspace, type Workspace } from '../base/workspace.js';
+import type { Batch, Positions } from '../formats/batch.js';
+import { TURNS } from '../formats/spool/spooler.js';
 import { listDataFiles, type DataFile } from '../lake/iceberg/files.js';
 import { tableColumns } from '../lake/iceberg/table.js';
 import { newestEventMs } from '../lake/lake.js';
 import { closedBeforeMs, readCheckpoint, type Checkpoint } from '../lake/properties.js';
+import { fetchScans } from '../lake/s3/scans.js';
 import type { LakeWriter } from '../lake/writer.js';
-import { TURNS } from '../formats/spool/spooler.js';
-import type { Log } from '../log.js';
-import type { Batch, Positions } from '../formats/batch.js';
-import { together } from '../together.js';
-import { openWorkspace, type Workspace } from '../workspace.js';
 import { Dedupe } from './dedupe.js';
 import type { Destination, Follower, Round } from './follower.js';
 import { historyOf } from './history.js';
@@ -69,7 +70,11 @@ export class Engine {
   static async open(writer: LakeWriter, destinations: Destination[], log: Log): Promise<Engine> {
     const { pipeline, events } = writer.lake;
     const newestStoredMs = newestEventMs(await listDataFiles(events));
-    const workspace = await openWorkspace(pipeline.timezone, { keepsOrder: false, spareCores: 1 });
+    const workspace = await openWorkspace(pipeline.timezone, {
+      keepsOrder: false,
+      spareCores: 1,
+      fetchFiles: fetchScans,
+    });
     const engine = new Engine(writer, workspace, newestStoredMs);
     try {
       await engine.staging.clear();

@@ -1,10 +1,10 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import { identifier, timestampLiteral } from '../base/quote.js';
 import type { DataFile } from '../lake/iceberg/files.js';
 import { scanSql } from '../lake/iceberg/scan.js';
 import type { Table } from '../lake/iceberg/table.js';
-import type { Row } from '../live/sink.js';
+import type { Row } from '../live/rows.js';
 import type { Output } from '../pipeline/model.js';
-import { identifier, timestampLiteral } from '../pipeline/quote.js';
 import { filesAfter, type Delivery, type Mark } from './delivery.js';
 import { projectedSql, type Follower, type Round } from './follower.js';
 

@@ -1,7 +1,8 @@
+import { identifier } from '../base/quote.js';
 import type { Table } from '../lake/iceberg/table.js';
 import type { Sink } from '../live/sink.js';
-import type { Output, View } from '../pipeline/model.js';
-import { identifier } from '../pipeline/quote.js';
+import type { Output } from '../pipeline/model.js';
+import type { View } from '../pipeline/views/view.js';
 import type { Delivery } from './delivery.js';
 
 /** A sink and what goes to it: a view as it is, or an output's columns. */

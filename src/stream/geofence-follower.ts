@@ -1,6 +1,6 @@
-import type { Database } from '../duckdb.js';
-import { rowKey, type Row } from '../live/sink.js';
-import { viewColumns, viewKey } from '../pipeline/columns.js';
+import type { Database } from '../base/duckdb.js';
+import { rowKey, type Row } from '../live/rows.js';
+import { viewColumns, viewKey } from '../pipeline/views/kinds.js';
 import type { Delivery } from './delivery.js';
 import { projectedSql, type Destination, type Follower } from './follower.js';
 import type { GeofenceState } from './geofence-state.js';

@@ -1,7 +1,7 @@
-import type { Database } from '../duckdb.js';
-import type { GeofenceView } from '../pipeline/model.js';
-import { identifier, timestampLiteral } from '../pipeline/quote.js';
-import { insideSql, latestPositionsSql, positionsSql } from '../pipeline/sql/geofences.js';
+import type { Database } from '../base/duckdb.js';
+import { identifier, timestampLiteral } from '../base/quote.js';
+import type { GeofenceView } from '../pipeline/views/geofence/model.js';
+import { insideSql, latestPositionsSql, positionsSql } from '../pipeline/views/geofence/sql.js';
 import type { History } from './history.js';
 
 const MIN_ROWS_TO_MERGE = 100_000;

@@ -1,7 +1,8 @@
+import { timestampLiteral } from '../base/quote.js';
 import { overlapping, scanSql } from '../lake/iceberg/scan.js';
 import type { LakeWriter } from '../lake/writer.js';
-import { columnList, eventColumns } from '../pipeline/columns.js';
-import { timestampLiteral } from '../pipeline/quote.js';
+import { eventColumns } from '../pipeline/columns.js';
+import { columnList } from '../pipeline/names.js';
 import type { TimeRange } from '../pipeline/types.js';
 import type { Staging } from './staging.js';
 

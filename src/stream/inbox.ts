@@ -1,4 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import { literal } from '../base/quote.js';
+import { sum } from '../base/sum.js';
+import type { Workspace } from '../base/workspace.js';
 import type { Batch, Fault } from '../formats/batch.js';
 import { cutAt } from '../formats/spool/slice.js';
 import { spoolSql, type Lasting } from '../formats/spool/spool.js';
@@ -6,10 +9,7 @@ import type { Share, SpoolFile } from '../formats/spool/spooler.js';
 import { Spoolers } from '../formats/spool/spoolers.js';
 import { eventColumns } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
-import { literal } from '../pipeline/quote.js';
 import type { Layout } from '../pipeline/types.js';
-import { sum } from '../sum.js';
-import type { Workspace } from '../workspace.js';
 
 export interface Size {
   rows: number;

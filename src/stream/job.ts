@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FleetlakeError } from '../errors.js';
+import { FleetlakeError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
 import { LakeWriter } from '../lake/writer.js';
-import type { Log } from '../log.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { OpenSource, Source } from '../sources/source.js';
-import type { JobStatus } from '../status.js';
 import { destinationsOf, type Systems } from './destinations.js';
 import { drain } from './drain.js';
 import { Engine } from './engine.js';
 import { runLoop } from './loop.js';
+import type { JobStatus } from './status.js';
 
 export interface JobOptions {
   pipeline: Pipeline;
@@ -70,7 +70,13 @@ export class Job {
       lastCommitMs: engine?.lastCommitMs,
       sinks: (engine?.followers ?? []).map((follower) => {
         const { sink, lastWriteMs, error } = follower.delivery;
-        return { name: sink.name, isCaughtUp: !behind.includes(follower), lastWriteMs, error: error?.message };
+        return {
+          name: sink.name,
+          isCaughtUp: !behind.includes(follower),
+          lastWriteMs,
+          waitMs: 0,
+          error: error?.message,
+        };
       }),
     };
   }

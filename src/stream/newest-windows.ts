@@ -1,5 +1,5 @@
-import { rowKey, type Row } from '../live/sink.js';
-import { identifier } from '../pipeline/quote.js';
+import { identifier } from '../base/quote.js';
+import { rowKey, type Row } from '../live/rows.js';
 import type { TimeRange } from '../pipeline/types.js';
 
 /** For an output in which several windows share a key: lets only the newest through, in whatever order they come. */

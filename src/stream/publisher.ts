@@ -1,10 +1,10 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import type { Log } from '../base/log.js';
+import { together } from '../base/together.js';
 import type { Table } from '../lake/iceberg/table.js';
 import { markIdentity } from '../live/identity.js';
 import type { MarkStore } from '../live/sink.js';
-import type { Log } from '../log.js';
 import type { Pipeline } from '../pipeline/model.js';
-import { together } from '../together.js';
 import { Delivery } from './delivery.js';
 import { EventFollower } from './event-follower.js';
 import type { Destination, Follower, Round } from './follower.js';

@@ -1,12 +1,13 @@
-import { withDatabase, type Database } from '../duckdb.js';
+import { withDatabase, type Database } from '../base/duckdb.js';
+import type { Batch } from '../formats/batch.js';
+import { MessageBuffer } from '../formats/messages.js';
+import { messageFormat, topicLayout } from '../formats/table.js';
 import { listDataFiles } from '../lake/iceberg/files.js';
 import { scanSql } from '../lake/iceberg/scan.js';
+import { fetchScans } from '../lake/s3/scans.js';
 import type { LakeWriter } from '../lake/writer.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Layout } from '../pipeline/types.js';
-import { MessageBuffer } from '../formats/messages.js';
-import type { Batch } from '../formats/batch.js';
-import { messageFormat, topicLayout } from '../formats/table.js';
 import type { Engine } from './engine.js';
 
 interface Reject {
@@ -26,13 +27,17 @@ interface Reject {
 export async function retryRejects(engine: Engine, writer: LakeWriter, signal: AbortSignal): Promise<void> {
   const { rejected, pipeline } = writer.lake;
   engine.hasBacklog = true;
-  await withDatabase('UTC', async (db) => {
-    for (const file of await listDataFiles(rejected)) {
-      if (signal.aborted) return;
-      for await (const batch of batchesOf(db, scanSql(rejected, [file]), pipeline)) await engine.ingest(batch);
-      await engine.commit([file]);
-    }
-  });
+  await withDatabase(
+    'UTC',
+    async (db) => {
+      for (const file of await listDataFiles(rejected)) {
+        if (signal.aborted) return;
+        for await (const batch of batchesOf(db, scanSql(rejected, [file]), pipeline)) await engine.ingest(batch);
+        await engine.commit([file]);
+      }
+    },
+    fetchScans,
+  );
 }
 
 async function* batchesOf(db: Database, rows: string, pipeline: Pipeline): AsyncGenerator<Batch> {

@@ -1,11 +1,12 @@
 import { DuckDBTimestampTZValue } from '@duckdb/node-api';
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import { timestampLiteral } from '../base/quote.js';
 import type { KeySample } from '../formats/key-sample.js';
 import type { SpoolFile } from '../formats/spool/spooler.js';
 import { SqlDecoder } from '../formats/sql-decoder.js';
-import { columnDefinitions, columnList, eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
+import { eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
-import { timestampLiteral } from '../pipeline/quote.js';
+import { columnDefinitions, columnList } from '../pipeline/names.js';
 import { VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import { scannedSql } from '../pipeline/sql/scanned.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';

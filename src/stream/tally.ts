@@ -1,9 +1,9 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import { identifier, timestampLiteral } from '../base/quote.js';
+import type { Fault } from '../formats/batch.js';
 import type { Field, Pipeline } from '../pipeline/model.js';
 import { paneAt, paneStartMs } from '../pipeline/panes.js';
-import { identifier, timestampLiteral } from '../pipeline/quote.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
-import type { Fault } from '../formats/batch.js';
 
 const MAX_REASON_KINDS = 1000;
 

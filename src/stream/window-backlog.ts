@@ -1,7 +1,8 @@
-import type { WindowView } from '../pipeline/model.js';
-import { mergeRanges, paneAt, paneRange, panesPerStep, paneStartMs, windowBounds } from '../pipeline/panes.js';
-import type { DueWindow } from '../pipeline/sql/changes.js';
+import { paneAt, paneRange, panesPerStep, paneStartMs, windowBounds } from '../pipeline/panes.js';
+import { mergeRanges } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
+import type { DueWindow } from '../pipeline/views/window/changes.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
 
 /** In place of a batch number: every group of the window is due. */
 export const WHOLE = 0;

@@ -1,10 +1,11 @@
-import type { Database } from '../duckdb.js';
-import type { WindowView } from '../pipeline/model.js';
-import { mergeRanges, paneAt, paneRange, panesOf, panesPerWindow } from '../pipeline/panes.js';
-import { identifier } from '../pipeline/quote.js';
-import { changedSql, type DueWindow } from '../pipeline/sql/changes.js';
-import { isSetOfValues, keyColumns, mergeList, partialColumns, partialsSql } from '../pipeline/sql/windows.js';
-import { sum } from '../sum.js';
+import type { Database } from '../base/duckdb.js';
+import { identifier } from '../base/quote.js';
+import { sum } from '../base/sum.js';
+import { paneAt, paneRange, panesOf, panesPerWindow } from '../pipeline/panes.js';
+import { mergeRanges } from '../pipeline/ranges.js';
+import { changedSql, type DueWindow } from '../pipeline/views/window/changes.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
+import { isSetOfValues, keyColumns, mergeList, partialColumns, partialsSql } from '../pipeline/views/window/sql.js';
 import type { History } from './history.js';
 
 /** The accepted events up to `batch` that were not folded before. */

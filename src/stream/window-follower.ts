@@ -1,23 +1,15 @@
 import type { DuckDBMaterializedResult } from '@duckdb/node-api';
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
 import type { DataFile } from '../lake/iceberg/files.js';
 import { scanSql } from '../lake/iceberg/scan.js';
 import type { Table } from '../lake/iceberg/table.js';
 import { newestEventMs } from '../lake/lake.js';
-import type { Row } from '../live/sink.js';
-import type { WindowView } from '../pipeline/model.js';
-import {
-  mergeRanges,
-  paneAt,
-  paneMs,
-  paneRange,
-  panesPerStep,
-  paneStartMs,
-  windowBounds,
-  windowStarts,
-} from '../pipeline/panes.js';
-import type { DueWindow } from '../pipeline/sql/changes.js';
+import type { Row } from '../live/rows.js';
+import { paneAt, paneMs, paneRange, panesPerStep, paneStartMs, windowBounds, windowStarts } from '../pipeline/panes.js';
+import { mergeRanges } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
+import type { DueWindow } from '../pipeline/views/window/changes.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
 import { filesAfter, type Delivery, type Mark } from './delivery.js';
 import { projectedSql, type Destination, type Follower, type Round } from './follower.js';
 import { NewestWindows } from './newest-windows.js';

@@ -1,5 +1,6 @@
-import type { Database } from '../duckdb.js';
-import { mergeRanges, paneRange, windowsOf, windowStarts } from '../pipeline/panes.js';
+import type { Database } from '../base/duckdb.js';
+import { paneRange, windowsOf, windowStarts } from '../pipeline/panes.js';
+import { mergeRanges } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
 import type { Pace } from './pace.js';
 import type { WindowBacklog } from './window-backlog.js';

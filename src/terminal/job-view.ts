@@ -1,8 +1,10 @@
 import { styleText } from 'node:util';
-import { rowKey, type LiveStore, type Row, type Value } from '../live/sink.js';
-import type { Pipeline, WindowView } from '../pipeline/model.js';
-import { printableLine } from '../printable.js';
-import { totalLag, type JobStatus } from '../status.js';
+import { printableLine } from '../base/printable.js';
+import { rowKey, type Row, type Value } from '../live/rows.js';
+import type { LiveStore } from '../live/store.js';
+import type { Pipeline } from '../pipeline/model.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
+import { totalLag, type JobStatus } from '../stream/status.js';
 
 const BAR_CELLS = 30;
 const MAX_ROWS = 10;
@@ -27,7 +29,7 @@ export async function drawJob(pipeline: Pipeline, status: JobStatus, live: LiveS
   if (!view || status.eventNowMs === undefined) return lines;
   const range = { fromMs: status.eventNowMs - view.sizeMs - view.everyMs, toMs: status.eventNowMs + 1 };
   // The job itself reports a store that is down.
-  const rows = await live.windows(view.name, range).catch(() => []);
+  const rows = await live.rows(view.name, range).catch(() => []);
   return [...lines, '', ...table(view, rows, pipeline.timezone)];
 }
 

@@ -1,8 +1,8 @@
 /** The text of `fleetlake compact` and `fleetlake status`. */
+import { printableLine } from '../base/printable.js';
+import type { TableReport } from '../lake/maintenance/compact-lake.js';
+import type { TableFigures } from '../lake/maintenance/figures.js';
 import type { LakeStatus } from '../lake/status.js';
-import type { TableReport } from '../lake/upkeep/compact-lake.js';
-import type { TableFigures } from '../lake/upkeep/figures.js';
-import { printableLine } from '../printable.js';
 import type { TopicPosition } from '../sources/kafka/position.js';
 import { count } from './job-view.js';
 

@@ -1,8 +1,8 @@
 import process from 'node:process';
 import { styleText } from 'node:util';
 import logUpdate from 'log-update';
-import { jsonLog, type Log } from '../log.js';
-import { printableLine } from '../printable.js';
+import { jsonLog, type Log } from '../base/log.js';
+import { printableLine } from '../base/printable.js';
 
 /** Log lines, and on a terminal a block under them that is drawn again and again. */
 export interface Screen {

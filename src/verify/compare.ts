@@ -1,6 +1,6 @@
-import { rowKey, type Row, type Value } from '../live/sink.js';
-import { viewColumns, viewKey } from '../pipeline/columns.js';
-import type { View } from '../pipeline/model.js';
+import { rowKey, type Row, type Value } from '../live/rows.js';
+import { viewColumns, viewKey } from '../pipeline/views/kinds.js';
+import type { View } from '../pipeline/views/view.js';
 
 const RELATIVE_TOLERANCE = 1e-9;
 

@@ -1,4 +1,4 @@
-import type { View } from '../pipeline/model.js';
+import type { View } from '../pipeline/views/view.js';
 import { describe, type Difference } from './compare.js';
 
 export const MAX_EXAMPLES = 10;

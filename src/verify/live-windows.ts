@@ -1,11 +1,11 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
 import { overlapping } from '../lake/iceberg/scan.js';
+import { sequenceOf } from '../lake/iceberg/sequence.js';
 import { reloadTable, type Table } from '../lake/iceberg/table.js';
 import { newestEventMs, type Lake } from '../lake/lake.js';
 import { closedBeforeMs } from '../lake/properties.js';
-import { filesAfter, sequenceOf } from '../lake/rollups/coverage.js';
+import { filesAfter } from '../lake/rollups/coverage.js';
 import { readFrozen } from '../lake/rollups/frozen.js';
-import { ALL_TIME, clip, holds, intersect, since, without } from '../lake/rollups/ranges.js';
 import {
   chunksOf,
   firstStartMs,
@@ -14,10 +14,11 @@ import {
   startsByBounds,
   startsByRows,
 } from '../lake/rollups/windows.js';
-import { windowStartMs, type Coverage } from '../live/sink.js';
-import type { WindowView } from '../pipeline/model.js';
-import { mergeRanges } from '../pipeline/panes.js';
+import type { Mark } from '../live/mark.js';
+import { windowStartMs } from '../live/sink.js';
+import { ALL_TIME, clip, holds, intersect, mergeRanges, since, without } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
 import { compareRows, type Difference } from './compare.js';
 import { noFindings, record, type Findings } from './findings.js';
 import { awaitsCommits, beginLook, MAX_LOOKS, type LiveCheck } from './live-check.js';
@@ -54,7 +55,7 @@ function floorMs({ lake, view }: Subject, events: Table, nowMs: number): number 
 async function inFlight(
   { db, lake, view }: Subject,
   { sequence, differing }: { sequence: number; differing: TimeRange[] },
-  [before, after]: (Coverage | undefined)[],
+  [before, after]: (Mark | undefined)[],
 ): Promise<TimeRange[]> {
   if (!before || !after) return [ALL_TIME];
   const { table, files } = await filesAfter(await reloadTable(lake.events), Math.min(sequence, before.sequence));

@@ -1,4 +1,5 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
+import { literalList } from '../base/quote.js';
 import { topicFormat } from '../formats/table.js';
 import { isOnS3 } from '../lake/address.js';
 import { listDataFiles, type DataFile } from '../lake/iceberg/files.js';
@@ -6,7 +7,6 @@ import { scanSql } from '../lake/iceberg/scan.js';
 import type { Lake } from '../lake/lake.js';
 import { readCheckpoint } from '../lake/properties.js';
 import { rejectedFiles } from '../lake/rejects.js';
-import { literalList } from '../pipeline/quote.js';
 import { MAX_EXAMPLES } from './findings.js';
 
 export interface Doubles {

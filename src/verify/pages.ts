@@ -1,6 +1,6 @@
-import type { Database } from '../duckdb.js';
-import { clip, withinSql } from '../lake/rollups/ranges.js';
-import type { Row } from '../live/sink.js';
+import type { Database } from '../base/duckdb.js';
+import type { Row } from '../live/rows.js';
+import { clip, withinSql } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
 
 const PAGE_ROWS = 50_000;

@@ -1,8 +1,7 @@
-import type { Database } from '../duckdb.js';
+import type { Database } from '../base/duckdb.js';
 import { reloadTable } from '../lake/iceberg/table.js';
 import type { Lake } from '../lake/lake.js';
 import { coverageOf, rollupRowsSql, staleStarts, type Coverage } from '../lake/rollups/coverage.js';
-import { clip, intersect, since, without } from '../lake/rollups/ranges.js';
 import {
   boundsOf,
   chunksOf,
@@ -11,9 +10,9 @@ import {
   startsByBounds,
   startsByRows,
 } from '../lake/rollups/windows.js';
-import type { WindowView } from '../pipeline/model.js';
-import { mergeRanges } from '../pipeline/panes.js';
+import { clip, intersect, mergeRanges, since, without } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
+import type { WindowView } from '../pipeline/views/window/model.js';
 import { compareRows } from './compare.js';
 import { noFindings, record, type Findings } from './findings.js';
 import { pagesOf, readPage } from './pages.js';

@@ -1,13 +1,13 @@
 import { tmpdir } from 'node:os';
-import type { Database } from '../duckdb.js';
-import { FleetlakeError } from '../errors.js';
+import type { Database } from '../base/duckdb.js';
+import { FleetlakeError } from '../base/errors.js';
 import { checkDataFiles } from '../lake/blame.js';
-import { withBoundedDatabase } from '../lake/bounded-database.js';
+import { withBoundedDatabase } from '../lake/database.js';
 import { reloadTable } from '../lake/iceberg/table.js';
 import type { Lake } from '../lake/lake.js';
 import { PROPERTY } from '../lake/properties.js';
-import { windowViews } from '../pipeline/model.js';
 import type { Cassandra } from '../live/cassandra/client.js';
+import { windowViews } from '../pipeline/views/kinds.js';
 import type { Findings } from './findings.js';
 import { awaitCommit, type LiveCheck } from './live-check.js';
 import { checkLiveGeofence } from './live-geofence.js';

@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib';
 import fastify from 'fastify';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { intakeRoutes } from '../../src/api/intake.js';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { Refusal } from '../../src/formats/problems.js';
 import { isInstalled, pipelineOf, RecordingInlet, run } from '../sources/intake/support.js';
 

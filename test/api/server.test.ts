@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
-import { bundledPipelines, loadPipeline } from '../../src/load-pipeline.js';
+import { bundledPipelines, loadPipeline } from '../../src/run/load-pipeline.js';
 import { apiClient, servedJob, startApi, updatesFrom } from '../support/api.js';
 import { eventually, mustRun, runCli, startCli } from '../support/cli.js';
 import { tempDir } from '../support/files.js';

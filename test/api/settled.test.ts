@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { SettledWindows } from '../../src/api/data/settled.js';
 import { listDataFiles } from '../../src/lake/iceberg/files.js';
 import { openLake } from '../../src/lake/lake.js';
-import type { WindowView } from '../../src/pipeline/model.js';
+import type { WindowView } from '../../src/pipeline/views/window/model.js';
 import { servedJob } from '../support/api.js';
 
 const YAML =
@@ -14,18 +14,18 @@ test('windows are read again only from the first that an event, committed or not
   const { live, lakeDir, pipeline, commit, publish } = await servedJob(YAML);
   const settled = new SettledWindows();
   const read = async () => {
-    const [lake, coverage] = [await openLake(lakeDir, pipeline), (await live.coverage('minute'))!];
+    const [lake, coverage] = [await openLake(lakeDir, pipeline), (await live.mark('minute'))!];
     const reading = {
       view: pipeline.views[0] as WindowView,
       lake: { ...lake, files: await listDataFiles(lake.events) },
       coverage,
     };
     let readFrom: number | undefined;
-    const windows: typeof live.windows = (view, range) => {
-      readFrom = (range.fromMs - minuteMs(0)) / 60_000;
-      return live.windows(view, range);
+    const read: typeof live.rows = (view, range) => {
+      readFrom = (range!.fromMs - minuteMs(0)) / 60_000;
+      return live.rows(view, range);
     };
-    const rows = await settled.read({ windows }, reading, { fromMs: minuteMs(0), toMs: minuteMs(4) });
+    const rows = await settled.read({ rows: read }, reading, { fromMs: minuteMs(0), toMs: minuteMs(4) });
     return { readFrom, counts: rows.map(({ n }) => Number(n)) };
   };
 

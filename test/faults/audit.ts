@@ -1,4 +1,4 @@
-import { withDatabase } from '../../src/duckdb.js';
+import { withDatabase } from '../../src/base/duckdb.js';
 import { openLake } from '../../src/lake/lake.js';
 import { readCheckpoint } from '../../src/lake/properties.js';
 import { defineViews } from '../../src/lake/views.js';

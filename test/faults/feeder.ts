@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { openProducer } from '../../src/sources/kafka/producer.js';
 import { messageAt, NAME, PARTITIONS } from './traffic.js';
 

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { startAll } from '../../src/services/local.js';
+import { freePort } from '../../src/services/ports.js';
 import { createTopic, withAdmin } from '../support/kafka.js';
 import { portOf, startProxy } from '../support/proxy.js';
 import { ownCassandra, ownKafka } from '../support/servers-own.js';
-import { freePort } from '../../src/services/ports.js';
 import { NAME, PARTITIONS } from './traffic.js';
 
 const BROKERS = 3;

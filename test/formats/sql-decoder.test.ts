@@ -1,11 +1,11 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { openWorkspace } from '../../src/base/workspace.js';
 import { decodeSample } from '../../src/formats/decode-sample.js';
 import { KeySample } from '../../src/formats/key-sample.js';
 import { SqlDecoder } from '../../src/formats/sql-decoder.js';
-import { columnList } from '../../src/pipeline/columns.js';
+import { columnList } from '../../src/pipeline/names.js';
 import { derivedSteps } from '../../src/pipeline/sql/decode.js';
 import type { Layout } from '../../src/pipeline/types.js';
-import { openWorkspace } from '../../src/workspace.js';
 import { batchOf, pipelineOf, type Message } from '../support/engine.js';
 
 const NOON = Date.UTC(2024, 4, 1, 12);

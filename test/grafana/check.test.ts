@@ -6,7 +6,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { rulesOf, type Threshold } from '../../src/grafana/alerts.js';
 import { dashboardsOf } from '../../src/grafana/dashboards.js';
 import type { Target } from '../../src/grafana/targets.js';
-import { loadPipeline } from '../../src/load-pipeline.js';
+import { loadPipeline } from '../../src/run/load-pipeline.js';
 import { startApi } from '../support/api.js';
 import { runCli } from '../support/cli.js';
 import { tempDir } from '../support/files.js';

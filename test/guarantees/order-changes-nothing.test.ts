@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { rowKey, type Row, type Sink, type Update } from '../../src/live/sink.js';
-import { viewKey } from '../../src/pipeline/columns.js';
+import { rowKey, type Row } from '../../src/live/rows.js';
+import type { Sink, Update } from '../../src/live/sink.js';
 import type { Pipeline } from '../../src/pipeline/model.js';
+import { viewKey } from '../../src/pipeline/views/kinds.js';
 import { openEngine, pipelineOf } from '../support/engine.js';
 import { tempDir } from '../support/files.js';
 import { isAccepted, modelPipeline, modelViews, type ModelEvent } from '../support/model.js';

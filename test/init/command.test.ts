@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { query, stream } from '../../src/index.js';
-import { pipelineFromText } from '../../src/load-pipeline.js';
+import { pipelineFromText } from '../../src/pipeline/from-text.js';
 import { AUSTIN_CSV } from '../support/austin.js';
 import { mustRun, runCli } from '../support/cli.js';
 import { hasShared, shared, tempDir } from '../support/files.js';

@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { Ajv } from 'ajv';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { packagePath } from '../../src/base/package.js';
 import { pipelineJsonSchema } from '../../src/init/json-schema.js';
-import { bundledPipelines } from '../../src/load-pipeline.js';
-import { packagePath } from '../../src/package.js';
+import { bundledPipelines } from '../../src/run/load-pipeline.js';
 
 const read = (file: string) => readFileSync(packagePath(`pipelines/${file}`), 'utf8');
 const stored = JSON.parse(read('pipeline.schema.json'));

@@ -6,13 +6,13 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { commit } from '../../src/lake/iceberg/commit.js';
 import { openLake } from '../../src/lake/lake.js';
-import { bundledPipelines } from '../../src/load-pipeline.js';
+import { bundledPipelines } from '../../src/run/load-pipeline.js';
+import { freePort } from '../../src/services/ports.js';
 import { expectAnswer } from '../support/austin.js';
 import { cliQuery, eventually, mustRun, runCli, startCli } from '../support/cli.js';
 import { hasShared, shared, tempDir } from '../support/files.js';
 import { project } from '../support/pipeline-file.js';
 import { queryLake } from '../support/rows.js';
-import { freePort } from '../../src/services/ports.js';
 
 const YAML = `name: buses
 fields: { event_time: { type: timestamp, from: time }, speed: double }

@@ -1,7 +1,7 @@
 import cassandra from 'cassandra-driver';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { silentLog } from '../../src/base/log.js';
 import { Cassandra } from '../../src/live/cassandra/client.js';
-import { silentLog } from '../../src/log.js';
 import { destinationsOf } from '../../src/stream/destinations.js';
 import { cqlClient, uniquePipelineName } from '../support/cassandra.js';
 import { runCli } from '../support/cli.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { loadPipeline } from '../../src/load-pipeline.js';
 import { displayOf } from '../../src/pipeline/display.js';
+import { loadPipeline } from '../../src/run/load-pipeline.js';
 
 const pick = (view: string, measure: string) => ({ view, measure });
 const vehicles = (...details: string[]) => ({

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { fingerprint } from '../../src/pipeline/sql/views.js';
+import { fingerprint } from '../../src/pipeline/fingerprint.js';
 import { pipelineOf } from '../support/engine.js';
 
 // Stored rollups are found by this hash of the model, and some can no longer be recomputed. A change to how views are

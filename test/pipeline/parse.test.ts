@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { bundledPipelines, loadPipeline } from '../../src/load-pipeline.js';
+import { bundledPipelines, loadPipeline } from '../../src/run/load-pipeline.js';
 import { pipelineOf } from '../support/engine.js';
 
 const START = `name: buses

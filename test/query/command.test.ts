@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import process from 'node:process';
 import { tableFromIPC } from 'apache-arrow';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { withDatabase } from '../../src/duckdb.js';
+import { withDatabase } from '../../src/base/duckdb.js';
 import { eventually, mustRun, runCli, startCli } from '../support/cli.js';
 import { ROOT, tempDir } from '../support/files.js';
 import { smallLake } from './support.js';

@@ -1,6 +1,6 @@
 import { tableFromIPC } from 'apache-arrow';
 import { describe, expect, it } from 'vitest';
-import { withDatabase } from '../../src/duckdb.js';
+import { withDatabase } from '../../src/base/duckdb.js';
 import { arrowStream, arrowTable } from '../../src/query/arrow.js';
 import { csvText } from '../../src/query/csv.js';
 import { jsonText } from '../../src/query/json.js';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { withDatabase } from '../../src/duckdb.js';
+import { withDatabase } from '../../src/base/duckdb.js';
 import { query } from '../../src/index.js';
 import { keepSnapshots } from '../../src/lake/iceberg/history.js';
 import { openLake } from '../../src/lake/lake.js';

@@ -4,14 +4,14 @@ import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { silentLog } from '../../src/log.js';
-import { isRunning } from '../../src/processes.js';
+import { silentLog } from '../../src/base/log.js';
+import { isRunning } from '../../src/base/processes.js';
 import { findJava } from '../../src/services/java.js';
 import { mavenClasspath } from '../../src/services/maven.js';
+import { freePort } from '../../src/services/ports.js';
 import { tempDir } from '../support/files.js';
 import { createTopic, withAdmin } from '../support/kafka.js';
 import { ownCassandra, ownKafka } from '../support/servers-own.js';
-import { freePort } from '../../src/services/ports.js';
 import { hasServers } from '../support/servers.js';
 
 afterEach(() => vi.unstubAllEnvs());

@@ -1,7 +1,7 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { cacheDir } from '../../src/cache-dir.js';
+import { cacheDir } from '../../src/base/cache-dir.js';
 import { useCatalog } from '../../src/lake/catalog/choice.js';
 import { commit } from '../../src/lake/iceberg/commit.js';
 import { openLake } from '../../src/lake/lake.js';

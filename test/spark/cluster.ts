@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import process from 'node:process';
 import { expect, onTestFinished } from 'vitest';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { freePort, HOST } from '../../src/services/ports.js';
 import { installSpark } from '../../src/spark/install.js';
 import { sparkCommand } from '../../src/spark/launcher.js';

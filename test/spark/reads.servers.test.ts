@@ -3,7 +3,7 @@ import { delimiter, join } from 'node:path';
 import process from 'node:process';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { installSpark } from '../../src/spark/install.js';
 import { mustRun } from '../support/cli.js';
 import { largeLoad } from '../support/large-load.js';

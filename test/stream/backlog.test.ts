@@ -1,11 +1,11 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { withDatabase } from '../../src/base/duckdb.js';
 import { listDataFiles } from '../../src/lake/iceberg/files.js';
 import { unpackMetrics } from '../../src/lake/iceberg/metrics.js';
 import { scanSql } from '../../src/lake/iceberg/scan.js';
 import { writeDataFiles } from '../../src/lake/iceberg/write.js';
-import { withDatabase } from '../../src/duckdb.js';
 import { openLake } from '../../src/lake/lake.js';
 import { mustRun } from '../support/cli.js';
 import { LARGE_YAML, largeLoad, START_MS } from '../support/large-load.js';

@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished } from 'vitest';
 import { startServer, type ServerOptions } from '../../src/api/server.js';
+import { silentLog } from '../../src/base/log.js';
 import { Cassandra } from '../../src/live/cassandra/client.js';
 import { CassandraStore } from '../../src/live/cassandra/store.js';
 import { MemoryStore } from '../../src/live/memory.js';
-import { silentLog } from '../../src/log.js';
-import type { JobStatus } from '../../src/status.js';
 import { destinationsOf } from '../../src/stream/destinations.js';
+import type { JobStatus } from '../../src/stream/status.js';
 import { AUSTIN_YAML, austinMessages } from './austin.js';
 import { eventually } from './cli.js';
 import { openEngine, pipelineOf, type Message } from './engine.js';

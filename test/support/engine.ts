@@ -1,11 +1,11 @@
 import { onTestFinished } from 'vitest';
+import { silentLog } from '../../src/base/log.js';
+import type { Batch } from '../../src/formats/batch.js';
+import { MessageBuffer } from '../../src/formats/messages.js';
 import { LakeWriter } from '../../src/lake/writer.js';
-import { pipelineFromText } from '../../src/load-pipeline.js';
-import { silentLog } from '../../src/log.js';
+import { pipelineFromText } from '../../src/pipeline/from-text.js';
 import type { Pipeline } from '../../src/pipeline/model.js';
 import type { Layout } from '../../src/pipeline/types.js';
-import { MessageBuffer } from '../../src/formats/messages.js';
-import type { Batch } from '../../src/formats/batch.js';
 import { drain } from '../../src/stream/drain.js';
 import { Engine } from '../../src/stream/engine.js';
 import type { Destination } from '../../src/stream/follower.js';

@@ -1,7 +1,7 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { findJava } from '../../src/services/java.js';
 import { KAFKA_COORDINATES } from '../../src/services/kafka.js';
 import { mavenClasspath } from '../../src/services/maven.js';

@@ -4,9 +4,9 @@ import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } 
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { withDatabase } from '../../src/duckdb.js';
-import { systemCode } from '../../src/errors.js';
-import { literal } from '../../src/pipeline/quote.js';
+import { withDatabase } from '../../src/base/duckdb.js';
+import { systemCode } from '../../src/base/errors.js';
+import { literal } from '../../src/base/quote.js';
 import { ROOT, tempDir } from './files.js';
 
 const run = promisify(execFile);

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { withDatabase } from '../../src/duckdb.js';
+import { withDatabase } from '../../src/base/duckdb.js';
 import { isOnS3 } from '../../src/lake/address.js';
 import { openLake } from '../../src/lake/lake.js';
 import { defineViews } from '../../src/lake/views.js';

@@ -9,8 +9,8 @@ import process from 'node:process';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
 import { afterAll } from 'vitest';
+import { cacheDir } from '../../src/base/cache-dir.js';
 import { findJava } from '../../src/services/java.js';
-import { cacheDir } from '../../src/cache-dir.js';
 import { startHttpProxy } from './http-proxy.js';
 import { hasPython, pythonPath } from './python.js';
 

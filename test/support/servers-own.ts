@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { cassandraServer, type CassandraServerOptions } from '../../src/services/cassandra.js';
 import { kafkaServer, type KafkaServerOptions } from '../../src/services/kafka.js';
 import { freePort } from '../../src/services/ports.js';

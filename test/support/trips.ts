@@ -1,19 +1,18 @@
-/** A small pipeline with a view of each kind, for tests of a lake's upkeep. */
+/** A small pipeline with a view of each kind, for tests of a lake's maintenance. */
 import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { stringify } from 'yaml';
-import { withDatabase } from '../../src/duckdb.js';
+import { withDatabase } from '../../src/base/duckdb.js';
+import { silentLog } from '../../src/base/log.js';
 import { openLake, type Lake } from '../../src/lake/lake.js';
+import { compactLake } from '../../src/lake/maintenance/compact-lake.js';
 import { readCheckpoint } from '../../src/lake/properties.js';
-import { windowViews } from '../../src/pipeline/model.js';
-import { compactLake } from '../../src/lake/upkeep/compact-lake.js';
 import { defineViews } from '../../src/lake/views.js';
 import { LakeWriter } from '../../src/lake/writer.js';
-import { loadPipeline } from '../../src/load-pipeline.js';
-import { silentLog } from '../../src/log.js';
-import { viewSql } from '../../src/pipeline/sql/views.js';
+import { viewSql, windowViews } from '../../src/pipeline/views/kinds.js';
+import { loadPipeline } from '../../src/run/load-pipeline.js';
 import { mustRun } from './cli.js';
 import { tempDir } from './files.js';
 

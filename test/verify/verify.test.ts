@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { withDatabase } from '../../src/duckdb.js';
+import { withDatabase } from '../../src/base/duckdb.js';
 import { commit } from '../../src/lake/iceberg/commit.js';
 import { listDataFiles } from '../../src/lake/iceberg/files.js';
 import { scanSql } from '../../src/lake/iceberg/scan.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Page } from 'playwright-core';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startServer, type ServerOptions } from '../../src/api/server.js';
-import { silentLog } from '../../src/log.js';
+import { silentLog } from '../../src/base/log.js';
 import { austinAcrossSeam, meanSpeed, servedJob, startApi } from '../support/api.js';
 import { startCli } from '../support/cli.js';
 import { batchOf, pipelineOf } from '../support/engine.js';

@@ -1,9 +1,10 @@
 import { overlapping } from '../../lake/iceberg/scan.js';
-import { columnList } from '../../pipeline/columns.js';
-import type { Aggregate, Measure, WindowView } from '../../pipeline/model.js';
+import type { Aggregate, Measure } from '../../pipeline/measure.js';
+import { columnList } from '../../pipeline/names.js';
 import { planMeasure } from '../../pipeline/sql/measures.js';
-import { partialsSql } from '../../pipeline/sql/windows.js';
 import type { Column } from '../../pipeline/types.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
+import { partialsSql } from '../../pipeline/views/window/sql.js';
 import { eventsSql, isAffordable, isThinned } from './events.js';
 import { isTileSql, type Grid } from './grid.js';
 import { filterSql } from './keys.js';

@@ -1,6 +1,7 @@
 import { firstStartMs } from '../../lake/rollups/windows.js';
-import { rowKey, windowStartMs, type Row } from '../../live/sink.js';
-import type { WindowView } from '../../pipeline/model.js';
+import { rowKey, type Row } from '../../live/rows.js';
+import { windowStartMs } from '../../live/sink.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { label, passes, plainRow, type Filter, type Plain } from './keys.js';
 import { readHalves } from './seam.js';
 import type { Moment } from './stores.js';

@@ -3,7 +3,7 @@ import { unpackMetrics } from '../../lake/iceberg/metrics.js';
 import { eventsIn, overlapping, scanSql } from '../../lake/iceberg/scan.js';
 import { tableFields } from '../../lake/iceberg/schema.js';
 import { readFrozen } from '../../lake/rollups/frozen.js';
-import { withinSql } from '../../lake/rollups/ranges.js';
+import { withinSql } from '../../pipeline/ranges.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import type { LakeState } from './lake-reader.js';
 

@@ -1,10 +1,10 @@
 import { IANAZone } from 'luxon';
+import { literal } from '../../base/quote.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS, QUARTER_HOUR_MS } from '../../pipeline/duration.js';
-import type { WindowView } from '../../pipeline/model.js';
 import { paneAt, paneStartMs } from '../../pipeline/panes.js';
-import { literal } from '../../pipeline/quote.js';
 import { instantSql } from '../../pipeline/sql/times.js';
 import type { TimeRange } from '../../pipeline/types.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { Problem } from '../problem.js';
 
 /** A way to sort a range of time into cells. A window belongs to the cell in which it starts. */

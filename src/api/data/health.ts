@@ -1,8 +1,8 @@
 import { z } from 'zod';
+import { sum } from '../../base/sum.js';
 import { currentSnapshot } from '../../lake/iceberg/metadata.js';
-import { windowViews } from '../../pipeline/model.js';
-import { totalLag } from '../../status.js';
-import { sum } from '../../sum.js';
+import { windowViews } from '../../pipeline/views/kinds.js';
+import { totalLag } from '../../stream/status.js';
 import type { LakeState } from './lake-reader.js';
 import { readCoverage } from './seam.js';
 import { reportOf, type Answer, type Moment } from './stores.js';

@@ -1,6 +1,6 @@
-import { jsonInteger } from '../../json.js';
-import type { Row, Value } from '../../live/sink.js';
-import { identifier, literal, timestampLiteral } from '../../pipeline/quote.js';
+import { jsonInteger } from '../../base/json.js';
+import { identifier, literal, timestampLiteral } from '../../base/quote.js';
+import type { Row, Value } from '../../live/rows.js';
 import { TYPES, type Column, type ColumnType } from '../../pipeline/types.js';
 import { choose, Problem } from '../problem.js';
 

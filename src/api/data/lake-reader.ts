@@ -1,15 +1,16 @@
 import { availableParallelism } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { Database } from '../../duckdb.js';
+import { Database } from '../../base/duckdb.js';
+import { literal } from '../../base/quote.js';
 import { listDataFiles, type DataFile } from '../../lake/iceberg/files.js';
 import { hasFolder } from '../../lake/iceberg/storage.js';
 import { eventsDir, findLake, type Lake } from '../../lake/lake.js';
 import { coverageOf, type Coverage } from '../../lake/rollups/coverage.js';
 import { withScansFetched } from '../../lake/s3/scans.js';
-import type { Row } from '../../live/sink.js';
-import type { Pipeline, WindowView } from '../../pipeline/model.js';
-import { literal } from '../../pipeline/quote.js';
+import type { Row } from '../../live/rows.js';
+import type { Pipeline } from '../../pipeline/model.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { Problem } from '../problem.js';
 
 export interface LakeState extends Lake {

@@ -1,5 +1,5 @@
-import { messageOf } from '../../errors.js';
-import type { LiveStore } from '../../live/sink.js';
+import { messageOf } from '../../base/errors.js';
+import type { LiveStore } from '../../live/store.js';
 import { SettledWindows } from './settled.js';
 
 /** For the small read that starts every request, and so the longest that a silent store holds one up. */

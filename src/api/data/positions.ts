@@ -1,13 +1,14 @@
+import { identifier } from '../../base/quote.js';
 import type { DataFile } from '../../lake/iceberg/files.js';
 import { eventsIn } from '../../lake/iceberg/scan.js';
 import { newestEventMs } from '../../lake/lake.js';
-import { rowKey, type Row } from '../../live/sink.js';
-import { columnList, viewKey } from '../../pipeline/columns.js';
+import { rowKey, type Row } from '../../live/rows.js';
 import type { Display } from '../../pipeline/display.js';
-import type { GeofenceView } from '../../pipeline/model.js';
-import { identifier } from '../../pipeline/quote.js';
-import { insideNowSql } from '../../pipeline/sql/geofences.js';
+import { columnList } from '../../pipeline/names.js';
 import type { TimeRange } from '../../pipeline/types.js';
+import type { GeofenceView } from '../../pipeline/views/geofence/model.js';
+import { insideNowSql } from '../../pipeline/views/geofence/sql.js';
+import { viewKey } from '../../pipeline/views/kinds.js';
 import { inTextOrder, type CurrentRequest, type Rows } from './current.js';
 import { eventsSql } from './events.js';
 import { filterSql, label, passes, plainRow } from './keys.js';
@@ -70,7 +71,7 @@ function located(row: Row, fields: { latitude: string; longitude: string }, at?:
 export async function currentlyInside(moment: Moment, view: GeofenceView, request: CurrentRequest): Promise<Rows> {
   const { filters, limit } = request;
   const isLive = await readCoverage(moment, view.name);
-  const live = isLive && (await moment.live?.read((store) => store.inside(view.name)));
+  const live = isLive && (await moment.live?.read((store) => store.rows(view.name)));
   const committed = live?.length === 0 ? [] : await insideByLake(moment, view, live !== undefined);
   const key = viewKey(view);
   const positions = new Map(committed.map((row) => [rowKey(row, key), row]));

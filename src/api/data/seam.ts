@@ -1,12 +1,14 @@
 import { newestEventMs } from '../../lake/lake.js';
 import { staleStarts } from '../../lake/rollups/coverage.js';
-import { clip } from '../../lake/rollups/ranges.js';
 import { viewRowsSql } from '../../lake/rollups/read.js';
 import { countWindows, spansOf } from '../../lake/rollups/windows.js';
-import { windowStartMs, type Coverage, type Row } from '../../live/sink.js';
-import type { WindowView } from '../../pipeline/model.js';
+import type { Mark } from '../../live/mark.js';
+import type { Row } from '../../live/rows.js';
+import { windowStartMs } from '../../live/sink.js';
 import { paneAt, panesPerStep, paneStartMs, windowBounds, windowStarts } from '../../pipeline/panes.js';
+import { clip } from '../../pipeline/ranges.js';
 import type { TimeRange } from '../../pipeline/types.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { isAffordable } from './events.js';
 import type { LakeState } from './lake-reader.js';
 import { PROMPT_MS } from './live-reader.js';
@@ -41,9 +43,9 @@ export function eventTimes(view: WindowView, starts: TimeRange): TimeRange {
   return spansOf(view, [starts])[0] ?? { fromMs: starts.fromMs, toMs: starts.fromMs };
 }
 
-export async function readCoverage(moment: Moment, view: string): Promise<Coverage | undefined> {
+export async function readCoverage(moment: Moment, view: string): Promise<Mark | undefined> {
   const { live, lake } = moment;
-  const coverage = await live?.read((store) => store.coverage(view, lake?.events.metadata['table-uuid']), PROMPT_MS);
+  const coverage = await live?.read((store) => store.mark(view, lake?.events.metadata), PROMPT_MS);
   moment.isLiveBehind ||= !coverage && (lake?.files.length ?? 0) > 0;
   return coverage;
 }
@@ -59,7 +61,7 @@ async function readLive(moment: Moment, view: WindowView, range: TimeRange): Pro
     return live?.read((store) =>
       lake && store.kind === 'cassandra'
         ? live.settled.read(store, { view, lake, coverage }, wanted)
-        : store.windows(view.name, wanted),
+        : store.rows(view.name, wanted),
     );
   };
   if (!lake?.files.length) {
@@ -114,7 +116,7 @@ function doubts(
   { isJobRunning }: Moment,
   { files, events }: LakeState,
   view: WindowView,
-  coverage: Coverage,
+  coverage: Mark,
 ): Record<'stale' | 'unsure', TimeRange[]> {
   const recent = events.metadata.snapshots.filter((snapshot) => Date.now() - snapshot['timestamp-ms'] < GRACE_MS);
   const inGrace = new Set(isJobRunning ? recent.map((snapshot) => snapshot['sequence-number']) : []);

@@ -1,8 +1,11 @@
-import { sequenceOf } from '../../lake/rollups/coverage.js';
-import { windowStartMs, type Coverage, type LiveStore, type Row } from '../../live/sink.js';
-import type { WindowView } from '../../pipeline/model.js';
+import { sequenceOf } from '../../lake/iceberg/sequence.js';
+import type { Mark } from '../../live/mark.js';
+import type { Row } from '../../live/rows.js';
+import { windowStartMs } from '../../live/sink.js';
+import type { LiveStore } from '../../live/store.js';
 import { windowStarts } from '../../pipeline/panes.js';
 import type { TimeRange } from '../../pipeline/types.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import type { LakeState } from './lake-reader.js';
 
 /** All of the live store's rows in a range, which equal the lake's at commit `sequence`. */
@@ -17,7 +20,7 @@ interface Reading {
   view: WindowView;
   lake: LakeState;
   /** Read before any row is. */
-  coverage: Coverage;
+  coverage: Mark;
 }
 
 const MAX_ROWS_PER_VIEW = 50_000;
@@ -31,19 +34,19 @@ const MAX_AGE_MS = 60_000;
 export class SettledWindows {
   readonly #views = new Map<string, Settled>();
 
-  async read(store: Pick<LiveStore, 'windows'>, reading: Reading, range: TimeRange): Promise<Row[]> {
+  async read(store: Pick<LiveStore, 'rows'>, reading: Reading, range: TimeRange): Promise<Row[]> {
     const { view, lake, coverage } = reading;
-    if (coverage.sequence > sequenceOf(lake.events)) return store.windows(view.name, range);
+    if (coverage.sequence > sequenceOf(lake.events)) return store.rows(view.name, range);
     const held = this.#views.get(view.name);
     const isFresh = held && held.sequence <= coverage.sequence && performance.now() - held.readAt < MAX_AGE_MS;
     const valid = isFresh ? unchanged(held, reading) : undefined;
-    if (valid && range.fromMs > valid.toMs) return store.windows(view.name, range);
+    if (valid && range.fromMs > valid.toMs) return store.rows(view.name, range);
 
     const { fromMs, toMs } = range;
     const known: Omit<Settled, 'sequence'> =
       valid && valid.fromMs <= fromMs ? valid : { fromMs, toMs: fromMs, rows: [], readAt: performance.now() };
     if (toMs <= known.toMs) return within(known.rows, range);
-    const rows = known.rows.concat(await store.windows(view.name, { fromMs: known.toMs, toMs }));
+    const rows = known.rows.concat(await store.rows(view.name, { fromMs: known.toMs, toMs }));
     const next = unchanged({ ...known, toMs, rows, sequence: coverage.sequence }, reading);
     if (next.rows.length <= MAX_ROWS_PER_VIEW) this.#views.set(view.name, next);
     return within(rows, range);

@@ -1,11 +1,11 @@
 import pLimit from 'p-limit';
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../base/errors.js';
 import { newestEventMs } from '../../lake/lake.js';
 import { currentHolder } from '../../lake/lease.js';
 import { writerLeasePath } from '../../lake/writer.js';
-import type { LiveStore } from '../../live/sink.js';
+import type { LiveStore } from '../../live/store.js';
 import type { Pipeline } from '../../pipeline/model.js';
-import type { JobStatus } from '../../status.js';
+import type { JobStatus } from '../../stream/status.js';
 import { Problem } from '../problem.js';
 import { LakeReader, type LakeState } from './lake-reader.js';
 import { LiveReader } from './live-reader.js';

@@ -1,13 +1,12 @@
 import { z } from 'zod';
+import { identifier } from '../../base/quote.js';
 import { eventColumns } from '../../pipeline/columns.js';
 import { displayOf } from '../../pipeline/display.js';
-import { windowViews } from '../../pipeline/model.js';
 import { DAY_MS, HOUR_MS, positiveDurationSchema } from '../../pipeline/duration.js';
-import type { View } from '../../pipeline/model.js';
 import { windowStarts } from '../../pipeline/panes.js';
-import { identifier } from '../../pipeline/quote.js';
-import type { TimeRange } from '../../pipeline/types.js';
-import type { Column } from '../../pipeline/types.js';
+import type { Column, TimeRange } from '../../pipeline/types.js';
+import { windowViews } from '../../pipeline/views/kinds.js';
+import type { View } from '../../pipeline/views/view.js';
 import { currentWindows, inTextOrder, type CurrentRequest, type Rows } from '../data/current.js';
 import { ALL, filterSql, keyText, label, parseFilters, passes } from '../data/keys.js';
 import { currentlyInside, latestPositions } from '../data/positions.js';

@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import type { Row } from '../../live/sink.js';
-import { columnList } from '../../pipeline/columns.js';
+import { identifier } from '../../base/quote.js';
+import type { Row } from '../../live/rows.js';
 import { isNumeric } from '../../pipeline/display.js';
-import { windowViews } from '../../pipeline/model.js';
 import { DAY_MS, HOUR_MS, positiveDurationSchema } from '../../pipeline/duration.js';
-import type { WindowView } from '../../pipeline/model.js';
-import { identifier } from '../../pipeline/quote.js';
+import { columnList } from '../../pipeline/names.js';
 import type { Column, TimeRange } from '../../pipeline/types.js';
+import { windowViews } from '../../pipeline/views/kinds.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { cellsQuery, COMBINATIONS, type CellRequest } from '../data/cells.js';
 import { bucketGrid, chooseWidthMs, MAX_POINTS, weekGrid, wholeGrid } from '../data/grid.js';
 import { label, parseFilters, plain, type Plain } from '../data/keys.js';

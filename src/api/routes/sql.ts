@@ -1,12 +1,13 @@
 import { join, sep } from 'node:path';
 import { z } from 'zod';
+import { identifier } from '../../base/quote.js';
 import { isOnS3 } from '../../lake/address.js';
 import { rollupDir } from '../../lake/rollups/state.js';
 import { defineViews } from '../../lake/views.js';
-import { columnDefinitions, eventColumns, REJECTED_COLUMNS, viewColumns } from '../../pipeline/columns.js';
-import { windowViews } from '../../pipeline/model.js';
-import { identifier } from '../../pipeline/quote.js';
+import { eventColumns, REJECTED_COLUMNS } from '../../pipeline/columns.js';
+import { columnDefinitions } from '../../pipeline/names.js';
 import type { Column } from '../../pipeline/types.js';
+import { viewColumns, windowViews } from '../../pipeline/views/kinds.js';
 import { defineSnapshots } from '../../query/snapshots.js';
 import type { Moment, Stores } from '../data/stores.js';
 import { Problem } from '../problem.js';

@@ -8,9 +8,9 @@ import {
   type DuckDBValue,
   type Json,
 } from '@duckdb/node-api';
-import { Database } from '../../duckdb.js';
-import { messageOf } from '../../errors.js';
-import { literalList } from '../../pipeline/quote.js';
+import { Database } from '../../base/duckdb.js';
+import { messageOf } from '../../base/errors.js';
+import { literalList } from '../../base/quote.js';
 import { cellsOf, jsonValue } from '../../query/json.js';
 import { MISLEADING_OPTIMIZERS, planOf } from '../../query/plan.js';
 import { streamQuery, type Result } from '../../query/result.js';

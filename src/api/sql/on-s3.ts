@@ -1,5 +1,5 @@
 import { sep } from 'node:path';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { EMPTY_PLAN } from '../../query/plan.js';
 import { S3Names } from '../../query/s3-names.js';
 import { Problem } from '../problem.js';

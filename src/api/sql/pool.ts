@@ -1,7 +1,7 @@
 import { fork, type ChildProcess } from 'node:child_process';
 import { constants, getPriority, setPriority } from 'node:os';
 import pLimit from 'p-limit';
-import { packagePath } from '../../package.js';
+import { packagePath } from '../../base/package.js';
 import { Problem } from '../problem.js';
 import { MEMORY_LIMIT_MIB, type Outcome, type Task } from './protocol.js';
 

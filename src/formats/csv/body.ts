@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import { headerKey } from '../../pipeline/types.js';
 import { BODY_NAME, bodyAsUtf8, cut, headOf } from '../body.js';

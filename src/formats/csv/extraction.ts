@@ -1,7 +1,7 @@
-import { literal } from '../../pipeline/quote.js';
-import { headerKey, type Layout } from '../../pipeline/types.js';
+import { literal } from '../../base/quote.js';
 import type { Extraction } from '../../pipeline/sql/extraction.js';
 import { each } from '../../pipeline/sql/lists.js';
+import { headerKey, type Layout } from '../../pipeline/types.js';
 
 type CsvLayout = Extract<Layout, { format: 'csv' }>;
 

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { headerKey } from '../../pipeline/types.js';
 import type { FileHints, Records, TextFile } from '../file.js';
 import { looseCellsOf, withoutTrailingEmpty } from './cells.js';

@@ -1,4 +1,4 @@
-import { literal } from '../../pipeline/quote.js';
+import { literal } from '../../base/quote.js';
 import type { FileFormat, LayoutOf, MessageFormat, TopicFormat } from '../format.js';
 import { splitCsvBody } from './body.js';
 import { csvSampleColumns } from './columns.js';

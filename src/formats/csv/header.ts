@@ -1,7 +1,7 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { headerKey } from '../../pipeline/types.js';
-import { cellsOf, fits, isFigure, withoutTrailingEmpty, type Table } from './cells.js';
 import { excerpt, NotData } from '../problems.js';
+import { cellsOf, fits, isFigure, withoutTrailingEmpty, type Table } from './cells.js';
 
 /** What a pipeline says about a table. With none of it, the table is told by its shape alone. */
 export interface TableHints {

@@ -1,9 +1,9 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { headerKey } from '../../pipeline/types.js';
-import { cellsOf, fits, isFigure, looseCellsOf, withoutTrailingEmpty, type Table } from './cells.js';
-import { finder, lineSplitter, QUOTE, SPACE, type Lines } from '../text/lines.js';
 import type { Splitter } from '../pieces.js';
 import { excerpt } from '../problems.js';
+import { finder, lineSplitter, QUOTE, SPACE, type Lines } from '../text/lines.js';
+import { cellsOf, fits, isFigure, looseCellsOf, withoutTrailingEmpty, type Table } from './cells.js';
 
 /** A quote that is still open after so many bytes is taken for a stray one. */
 const MAX_QUOTED_BYTES = 256 * 1024;

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { SimulatedValue } from '../../pipeline/simulation.js';
 import { headerKey } from '../../pipeline/types.js';
 import type { Part, Spelling, Writing } from '../format.js';

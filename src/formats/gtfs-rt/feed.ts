@@ -1,7 +1,7 @@
 import type Protobuf from 'protobufjs';
-import { FleetlakeError, messageOf } from '../../errors.js';
-import { MessageBuffer, messageAt } from '../messages.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
 import type { Batch } from '../batch.js';
+import { messageAt, MessageBuffer } from '../messages.js';
 import { lazySchema, protobuf } from './protobuf.js';
 
 /**

@@ -1,4 +1,4 @@
-import { FleetlakeError, messageOf } from '../../errors.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
 import { firstBytes, type FileHints, type Input, type Records } from '../file.js';
 import { surveyJson } from '../json/survey.js';
 import { pieceOf, type Piece } from '../pieces.js';

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { FileFormat, TopicFormat } from '../format.js';
 import { jsonWriting } from '../json/write.js';
 import { expandFeeds, feedEntities } from './feed.js';

@@ -1,5 +1,5 @@
 import type Protobuf from 'protobufjs';
-import { lazy, lazyLibrary } from '../../lazy.js';
+import { lazy, lazyLibrary } from '../../base/lazy.js';
 
 export const protobuf = lazyLibrary<typeof Protobuf>('protobufjs');
 

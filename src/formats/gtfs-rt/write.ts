@@ -1,5 +1,5 @@
 import type Protobuf from 'protobufjs';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { lazySchema, protobuf } from './protobuf.js';
 
 /** The parts of GTFS-Realtime that the simulator can write, with the specification's names and numbers. */

@@ -1,5 +1,5 @@
 /** Finds keys whatever their case. Of several that match, the first in the message counts. */
-import { literal } from '../../pipeline/quote.js';
+import { literal } from '../../base/quote.js';
 import { each } from '../../pipeline/sql/lists.js';
 
 /** A key with an escape, and the two letters outside ASCII whose lower case is in it: the kelvin sign and İ. */

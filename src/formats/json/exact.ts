@@ -1,5 +1,5 @@
 /** Finds keys that are spelled exactly so. Of several that are, the first in the message counts. */
-import { literal, literalList } from '../../pipeline/quote.js';
+import { literal, literalList } from '../../base/quote.js';
 import { integerList, pick } from '../../pipeline/sql/lists.js';
 
 /**

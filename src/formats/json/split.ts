@@ -1,7 +1,7 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { MAX_MESSAGE_BYTES } from '../batch.js';
-import { CR, finder, LF, lineSplitter, markLength, QUOTE, SPACE } from '../text/lines.js';
 import type { Splitter } from '../pieces.js';
+import { CR, finder, LF, lineSplitter, markLength, QUOTE, SPACE } from '../text/lines.js';
 
 const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] = [0x7b, 0x7d, 0x5b, 0x5d];
 const [COMMA, COLON, BACKSLASH, SLASH, HASH, BACKTICK] = [0x2c, 0x3a, 0x5c, 0x2f, 0x23, 0x60];

@@ -1,6 +1,6 @@
 import { DuckDBTypeId as Id, type DuckDBType } from '@duckdb/node-api';
+import { identifier, literal } from '../../base/quote.js';
 import type { Field } from '../../pipeline/model.js';
-import { identifier, literal } from '../../pipeline/quote.js';
 import { chainSql, MAX_KEY_BYTES } from '../../pipeline/sql/decode.js';
 import { instantSql } from '../../pipeline/sql/times.js';
 import { kindOf, valueChecks, valueSql, type Own, type Reading } from '../../pipeline/sql/values.js';

@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { FleetlakeError, messageOf } from '../../errors.js';
-import { openWorkspace } from '../../workspace.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
+import { openWorkspace } from '../../base/workspace.js';
 import type { FileHints, Input, Records } from '../file.js';
 import { jsonLinesSplitter } from '../json/split.js';
 import { surveyJson } from '../json/survey.js';

@@ -2,8 +2,8 @@ import { readSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { literal } from '../../pipeline/quote.js';
-import type { Workspace } from '../../workspace.js';
+import { literal } from '../../base/quote.js';
+import type { Workspace } from '../../base/workspace.js';
 import type { OffsetRange } from '../file.js';
 import { amongSql, ROW_NUMBER, rowJsonSql, type ParquetRows } from './rows.js';
 

@@ -1,6 +1,6 @@
 import { DOUBLE, DuckDBTypeId, TIMESTAMPTZ, type DuckDBType } from '@duckdb/node-api';
-import type { Database } from '../../duckdb.js';
-import { identifier, literal } from '../../pipeline/quote.js';
+import type { Database } from '../../base/duckdb.js';
+import { identifier, literal } from '../../base/quote.js';
 import type { OffsetRange } from '../file.js';
 
 /** A row of a Parquet file means what its JSON object means. Stored digests are of that text, so it must not change. */

@@ -1,4 +1,4 @@
-import type { Database } from '../../duckdb.js';
+import type { Database } from '../../base/duckdb.js';
 import { HOUR_MS } from '../../pipeline/duration.js';
 import { instantSql } from '../../pipeline/sql/times.js';
 

@@ -1,7 +1,7 @@
 /** What a Parquet file's footer says of its columns. The numbered keys are the field ids of parquet.thrift. */
+import { sum } from '../../base/sum.js';
 import { boundBytes } from '../../pipeline/bounds.js';
 import type { Column, ColumnType } from '../../pipeline/types.js';
-import { sum } from '../../sum.js';
 import { PLAIN, PLAIN_DICTIONARY, RLE, type Chunk, type Page } from './pages.js';
 import type { Struct } from './thrift.js';
 

@@ -1,6 +1,6 @@
 /** Parquet's pages. The numbered keys of the structs are the field ids of parquet.thrift. */
+import { sum } from '../../base/sum.js';
 import type { Column, ColumnSummary } from '../../pipeline/types.js';
-import { sum } from '../../sum.js';
 import { thrift, varint, type Struct } from './thrift.js';
 
 /** One column of a row group, already in Parquet's encodings. */

@@ -1,7 +1,7 @@
 import { constants, open, truncate } from 'node:fs/promises';
-import { literalList } from '../../pipeline/quote.js';
+import { literalList } from '../../base/quote.js';
+import { sum } from '../../base/sum.js';
 import type { Column, ColumnSummary } from '../../pipeline/types.js';
-import { sum } from '../../sum.js';
 import { columnChunk, footer } from './footer.js';
 import { bytesOf, lengthOf, pagesOf, type Compress, type RowGroup } from './pages.js';
 import { thrift, type Struct } from './thrift.js';

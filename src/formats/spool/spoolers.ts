@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import process from 'node:process';
+import type { Workspace } from '../../base/workspace.js';
 import type { Pipeline } from '../../pipeline/model.js';
-import type { Workspace } from '../../workspace.js';
 import { zoneShifts, type ZoneShifts } from '../scan/zone-shifts.js';
 import type { Slice } from './slice.js';
 import type { Lasting } from './spool.js';

@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import { createBirpc, type BirpcReturn } from 'birpc';
-import { packagePath } from '../../package.js';
+import { packagePath } from '../../base/package.js';
 import type { Messages } from '../messages.js';
 import type { ZoneShifts } from '../scan/zone-shifts.js';
 import { copyBytes } from './pages.js';

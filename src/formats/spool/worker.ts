@@ -1,7 +1,7 @@
 /** The other side of a `SpoolerThread`. */
 import { parentPort, workerData } from 'node:worker_threads';
 import { createBirpc } from 'birpc';
-import { systemCode } from '../../errors.js';
+import { systemCode } from '../../base/errors.js';
 import { bytesOf } from './pages.js';
 import { Spooler, type SpoolerSettings, type Spooling } from './spooler.js';
 import type { Job } from './thread.js';

@@ -1,6 +1,6 @@
 import type Chardet from 'chardet';
 import type Iconv from 'iconv-lite';
-import { lazyLibrary } from '../../lazy.js';
+import { lazyLibrary } from '../../base/lazy.js';
 
 export const iconv = lazyLibrary<typeof Iconv>('iconv-lite');
 const chardet = lazyLibrary<typeof Chardet>('chardet');

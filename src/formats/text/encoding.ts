@@ -1,9 +1,9 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { FleetlakeError } from '../../errors.js';
-import { guessCodePage, iconv } from './code-page.js';
-import { FREE_AT, sharedKernel } from './kernel.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { Input } from '../file.js';
 import { excerpt } from '../problems.js';
+import { guessCodePage, iconv } from './code-page.js';
+import { FREE_AT, sharedKernel } from './kernel.js';
 
 export const UTF8 = 'utf-8';
 

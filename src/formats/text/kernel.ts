@@ -1,4 +1,4 @@
-import { lazy } from '../../lazy.js';
+import { lazy } from '../../base/lazy.js';
 import { wasmModule } from '../wasm.js';
 
 interface Global {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { FleetlakeError } from '../../errors.js';
-import { readSecret } from '../../secrets.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { readSecret } from '../../base/secrets.js';
 import { ServerError } from '../patience.js';
 import { exchange, isTransient, jsonOf, webAddress } from './http.js';
 

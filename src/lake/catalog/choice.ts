@@ -1,5 +1,5 @@
 /** Which catalog the user of this process has named for which lake. */
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { isOnS3, join, lakeAddress } from '../address.js';
 import { readNewest } from '../iceberg/versions.js';
 import { Catalog } from './client.js';

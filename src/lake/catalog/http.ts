@@ -1,4 +1,4 @@
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
 import { ServerError } from '../patience.js';
 
 const TIMEOUT_MS = 30_000;

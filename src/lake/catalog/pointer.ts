@@ -3,7 +3,7 @@
  * no catalog would need for its commit, so a table is never written both ways.
  */
 import { z } from 'zod';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { parsing } from '../iceberg/damage.js';
 
 const KEY = 'fleetlake-catalog';

@@ -1,8 +1,8 @@
 /** Moves a lake on S3 into a catalog. No data is copied. It may be cut short anywhere, and run again. */
 import { isDeepStrictEqual } from 'node:util';
-import { FleetlakeError } from '../../errors.js';
-import { pipelineFromText } from '../../load-pipeline.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { pipelineFromText } from '../../pipeline/from-text.js';
 import { join, lakeAddress } from '../address.js';
 import { commit } from '../iceberg/commit.js';
 import { currentSnapshot } from '../iceberg/metadata.js';
@@ -10,7 +10,7 @@ import { listNames } from '../iceberg/storage.js';
 import { publishPointer, readNewest, versionKey, type Table } from '../iceberg/versions.js';
 import { runningJob } from '../job-presence.js';
 import { eventsDir, noLake, rejectedDir } from '../lake.js';
-import { withMaintenanceLease } from '../maintenance-lease.js';
+import { withMaintenanceLease } from '../maintenance/lease.js';
 import { mergeManifests } from '../maintenance/manifests.js';
 import { checkFormat, PROPERTY } from '../properties.js';
 import { rollupDir, rollupName } from '../rollups/state.js';

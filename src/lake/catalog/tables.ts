@@ -1,14 +1,12 @@
 /** Loading and creating the tables of a catalog. */
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { parsing } from '../iceberg/damage.js';
 import { checkMetadata, currentSchema, currentSnapshot, currentSpec, parseExactly } from '../iceberg/metadata.js';
 import { isAt } from '../iceberg/paths.js';
+import { FILES_SEQUENCE } from '../iceberg/sequence.js';
 import { publishPointer, readNewest, type Table } from '../iceberg/versions.js';
-import { parsing } from '../iceberg/damage.js';
 import type { Catalog } from './client.js';
 import type { Pointer, TableName } from './pointer.js';
-
-/** In the summary of a snapshot that changes no file: the sequence number of the last one that did. */
-export const FILES_SEQUENCE = 'fleetlake.files-sequence';
 
 /** The catalog writes the metadata files, so it must also delete them. */
 export const HOUSEKEEPING = {

@@ -1,18 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { Column } from '../../pipeline/types.js';
 import { commitToCatalog } from '../catalog/commit.js';
-import { FILES_SEQUENCE } from '../catalog/tables.js';
 import { capSnapshots } from './history.js';
 import type { Snapshot, TableMetadata } from './metadata.js';
 import { storedPath, withLocation } from './paths.js';
+import { loggedRemovals } from './removals.js';
 import { withColumns } from './schema.js';
+import { FILES_SEQUENCE, sequenceOf } from './sequence.js';
 import { writeSnapshot, type FileChange } from './snapshot.js';
 import * as storage from './storage.js';
 import { reloadTable } from './table.js';
 import { publish, refreshHint, settle, versionKey, type Table } from './versions.js';
 
-export interface Change extends Partial<FileChange> {
+export interface TableUpdate extends Partial<FileChange> {
   /** Null removes a property. Those not named are carried on. */
   properties?: Record<string, string | null>;
   addColumns?: readonly Column[];
@@ -25,7 +26,7 @@ const GIVE_UP_MS = 120_000;
 const MIN_ATTEMPTS = 10;
 const MAX_PAUSE_MS = 50;
 
-function withProperties(metadata: TableMetadata, changes: Change['properties']): TableMetadata {
+function withProperties(metadata: TableMetadata, changes: TableUpdate['properties']): TableMetadata {
   const entries = Object.entries({ ...metadata.properties, ...changes });
   return { ...metadata, properties: Object.fromEntries(entries.filter((e): e is [string, string] => e[1] !== null)) };
 }
@@ -43,9 +44,12 @@ function withSnapshot(metadata: TableMetadata, snapshot: Snapshot): TableMetadat
 }
 
 /** The next version's metadata, but for its snapshot. */
-async function nextMetadata(current: Table, widened: TableMetadata, change: Change): Promise<TableMetadata> {
+async function nextMetadata(current: Table, widened: TableMetadata, change: TableUpdate): Promise<TableMetadata> {
   const before = current.metadata;
-  const metadata = withLocation(withProperties(widened, change.properties), await storage.canonical(current.dir));
+  const metadata = withLocation(
+    withProperties(widened, { ...change.properties, ...(await loggedRemovals(current, change.properties)) }),
+    await storage.canonical(current.dir),
+  );
   const previous = {
     'metadata-file': storedPath(metadata, versionKey(current.version)),
     'timestamp-ms': before['last-updated-ms'],
@@ -69,7 +73,7 @@ async function land(current: Table, metadata: TableMetadata, snapshot?: Snapshot
   return next;
 }
 
-async function attempt(current: Table, change: Change): Promise<Table | undefined> {
+async function attempt(current: Table, change: TableUpdate): Promise<Table | undefined> {
   const { append = [], remove = [], properties = {} } = change;
   const before = current.metadata;
   const widened = withColumns(current, change.addColumns ?? []);
@@ -86,7 +90,7 @@ async function attempt(current: Table, change: Change): Promise<Table | undefine
   // In a catalog, only a new snapshot makes racing commits conflict.
   const makesSnapshot = changesFiles || (changesState && current.entry !== undefined);
   const made = makesSnapshot ? await writeSnapshot({ ...current, metadata }, { ...change, append, remove }) : undefined;
-  if (made && !changesFiles) made.snapshot.summary[FILES_SEQUENCE] = `${before['last-sequence-number']}`;
+  if (made && !changesFiles) made.snapshot.summary[FILES_SEQUENCE] = `${sequenceOf(current)}`;
   if (made) metadata = withSnapshot(metadata, made.snapshot);
 
   const next = await land(current, change.trimHistory?.(metadata) ?? metadata, made?.snapshot);
@@ -100,7 +104,7 @@ async function attempt(current: Table, change: Change): Promise<Table | undefine
  */
 export async function commit(
   table: Table,
-  plan: (current: Table) => Change | undefined | Promise<Change | undefined>,
+  plan: (current: Table) => TableUpdate | undefined | Promise<TableUpdate | undefined>,
 ): Promise<Table> {
   const startMs = performance.now();
   for (let attempts = 1; ; attempts++) {

@@ -2,7 +2,7 @@
  * Age alone cannot prove that a file is an orphan: its writer may have been suspended, and about to commit it. So a
  * file is named in this property before it is deleted, and no commit may add a file that is named there.
  */
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { DataFile } from './files.js';
 import type { Table } from './versions.js';
 

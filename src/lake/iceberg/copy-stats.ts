@@ -1,6 +1,6 @@
 /** Reads what `COPY … (RETURN_STATS)` says of a file's columns, which is all text. */
-import type { Database } from '../../duckdb.js';
-import { identifier, literal } from '../../pipeline/quote.js';
+import type { Database } from '../../base/duckdb.js';
+import { identifier, literal } from '../../base/quote.js';
 import type { Bound, ColumnType } from '../../pipeline/types.js';
 import type { ColumnStats } from './metrics.js';
 import { escapeGlob } from './read-parquet.js';

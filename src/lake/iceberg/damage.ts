@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { ZodError } from 'zod';
-import { FleetlakeError, messageOf } from '../../errors.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
 
 /** Neither JSON nor deflated Avro has a checksum, and one wrong digit in a field id or a bound would change answers. */
 export function checksum(...parts: (Buffer | string)[]): string {

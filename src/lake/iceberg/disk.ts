@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, statSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
 import type { StoredFile } from './storage.js';
 
 export function inaccessible(path: string, cause: unknown): FleetlakeError {

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { resolve } from '../address.js';
 import { checkSize } from './damage.js';
 import { liveCount, readManifestList, type ManifestFile } from './manifest-list.js';

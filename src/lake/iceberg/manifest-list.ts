@@ -1,7 +1,7 @@
 /** A snapshot's manifest list: which manifests make it up, and which partitions each covers. */
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { sum } from '../../sum.js';
+import { sum } from '../../base/sum.js';
 import { resolve } from '../address.js';
 import { decodeAvro, encodeAvro } from './avro.js';
 import { damaged, missing, parsing, unsupported } from './damage.js';

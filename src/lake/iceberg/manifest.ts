@@ -1,8 +1,8 @@
 /** A manifest: data files, each with the snapshot that added or deleted it. */
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import { sum } from '../../base/sum.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import { sum } from '../../sum.js';
 import { resolve } from '../address.js';
 import { decodeAvro, encodeAvro, type Long } from './avro.js';
 import { damaged, missing, parsing, unsupported } from './damage.js';

@@ -1,5 +1,5 @@
 /** Finding out from a later version whether a commit landed, when its own reply does not say. */
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { Snapshot, TableMetadata } from './metadata.js';
 
 /** Each sequence number goes to one snapshot. Nothing if the table lists none with that of `ours`. */

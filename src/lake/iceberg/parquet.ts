@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { copyFile } from 'node:fs/promises';
-import type { Database } from '../../duckdb.js';
-import { messageOf } from '../../errors.js';
+import type { Database } from '../../base/duckdb.js';
+import { messageOf } from '../../base/errors.js';
+import { identifier, literal } from '../../base/quote.js';
 import { DAY_MS } from '../../pipeline/duration.js';
-import { identifier, literal } from '../../pipeline/quote.js';
 import type { ColumnSummary } from '../../pipeline/types.js';
 import { join } from '../address.js';
 import { copiedStats, type CopyResult } from './copy-stats.js';

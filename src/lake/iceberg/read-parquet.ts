@@ -1,4 +1,4 @@
-import { identifier, literal, literalList } from '../../pipeline/quote.js';
+import { identifier, literal, literalList } from '../../base/quote.js';
 import { TYPES } from '../../pipeline/types.js';
 import type { Field } from './schema.js';
 

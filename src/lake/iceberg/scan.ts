@@ -1,5 +1,5 @@
-import type { Database } from '../../duckdb.js';
-import { FleetlakeError, messageOf } from '../../errors.js';
+import type { Database } from '../../base/duckdb.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import { isOnS3, resolve } from '../address.js';
 import { s3ScanSql } from '../s3/scans.js';

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { TYPES, type Column, type ColumnType } from '../../pipeline/types.js';
 import { unsupported } from './damage.js';
 import { currentSchema, type Schema, type TableMetadata } from './metadata.js';

@@ -1,10 +1,10 @@
 /** Writes the manifests and the manifest list of a table's next snapshot. */
 import { randomBytes } from 'node:crypto';
-import { FleetlakeError } from '../../errors.js';
-import { sum } from '../../sum.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { sum } from '../../base/sum.js';
 import { join, resolve } from '../address.js';
 import { refuseCondemned } from './condemned.js';
-import { liveEntries, checkIntact, type DataFile } from './files.js';
+import { checkIntact, liveEntries, type DataFile } from './files.js';
 import {
   liveCount,
   liveRows,
@@ -18,6 +18,7 @@ import { ADDED, DELETED, EXISTING, writeManifest, type Entry } from './manifest.
 import { crowdedManifests, MAX_MANIFEST_ENTRIES, smallManifests } from './merge-policy.js';
 import { currentSnapshot, type Snapshot } from './metadata.js';
 import { isAtFormerLocation, keyOf, storedPath } from './paths.js';
+import { highestSequence } from './sequence.js';
 import * as storage from './storage.js';
 import { MANIFEST_FOLDER, type Table } from './versions.js';
 
@@ -123,7 +124,7 @@ export async function writeSnapshot(
     // 53 bits, so that tools which read JSON numbers as doubles still show the right id.
     id: String(randomBytes(8).readBigUInt64LE() >> 11n),
     parentId: parent?.['snapshot-id'],
-    sequence: (table.entry ? table.version : metadata['last-sequence-number']) + 1,
+    sequence: highestSequence(table) + 1,
   };
   refuseCondemned(table, change.append);
   await checkIntact(table, change.append);

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { Column } from '../../pipeline/types.js';
 import { join, resolve } from '../address.js';
 import { catalogOf } from '../catalog/choice.js';

@@ -1,6 +1,6 @@
 /** The numbered metadata files of a table, and the one write that makes a commit real. */
 import { randomUUID } from 'node:crypto';
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
 import { isOnS3, join } from '../address.js';
 import { formatPointer, parsePointer, type Pointer } from '../catalog/pointer.js';
 import type { Entry } from '../catalog/tables.js';

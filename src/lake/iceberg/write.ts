@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { Database } from '../../duckdb.js';
-import { FleetlakeError } from '../../errors.js';
+import type { Database } from '../../base/duckdb.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { identifier, timestampLiteral } from '../../base/quote.js';
 import { DAY_MS } from '../../pipeline/duration.js';
-import { identifier, timestampLiteral } from '../../pipeline/quote.js';
 import { TYPES } from '../../pipeline/types.js';
 import type { DataFile } from './files.js';
 import { writeParquet } from './parquet.js';

@@ -1,9 +1,9 @@
-import type { Database } from '../../duckdb.js';
-import { FleetlakeError, messageOf } from '../../errors.js';
-import { identifier } from '../../pipeline/quote.js';
-import { sum } from '../../sum.js';
+import type { Database } from '../../base/duckdb.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
+import { identifier } from '../../base/quote.js';
+import { sum } from '../../base/sum.js';
 import { join } from '../address.js';
-import { withBoundedDatabase } from '../bounded-database.js';
+import { withBoundedDatabase } from '../database.js';
 import { commit } from '../iceberg/commit.js';
 import { listDataFiles, type DataFile } from '../iceberg/files.js';
 import { ROWS_PER_GROUP, writeParquet } from '../iceberg/parquet.js';

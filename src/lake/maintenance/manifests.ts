@@ -1,4 +1,4 @@
-import { sum } from '../../sum.js';
+import { sum } from '../../base/sum.js';
 import { commit } from '../iceberg/commit.js';
 import { liveCount, readManifestList } from '../iceberg/manifest-list.js';
 import { MAX_MANIFEST_ENTRIES, smallManifests } from '../iceberg/merge-policy.js';

@@ -1,6 +1,6 @@
 /** Which of a table's files are still needed. */
 import { basename, dirname, relative } from 'node:path';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { isOnS3, join, resolve } from '../address.js';
 import { liveEntries } from '../iceberg/files.js';
 import { parseManifestList, readManifestList, snapshotIdOfList, type ManifestFile } from '../iceberg/manifest-list.js';

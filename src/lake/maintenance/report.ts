@@ -1,4 +1,4 @@
-import { sum } from '../../sum.js';
+import { sum } from '../../base/sum.js';
 import type { Table } from '../iceberg/table.js';
 
 export interface Size {

@@ -1,40 +1,68 @@
-import { sum } from '../../sum.js';
+/** Retention of events, in the order that keeps rollups right: close a period, refresh the rollups, freeze, drop. */
+import { DAY_MS } from '../../pipeline/duration.js';
+import { windowViews } from '../../pipeline/views/kinds.js';
 import { commit } from '../iceberg/commit.js';
-import { listDataFiles, type DataFile } from '../iceberg/files.js';
-import { partitioningOf, partitionRange } from '../iceberg/partition.js';
-import { reloadTable, type Table } from '../iceberg/table.js';
-import { totalSize, type Report, type Size } from './report.js';
+import { listDataFiles } from '../iceberg/files.js';
+import { startingRemovalLog } from '../iceberg/removals.js';
+import { hasFolder } from '../iceberg/storage.js';
+import type { Table } from '../iceberg/table.js';
+import type { Lake } from '../lake.js';
+import { closedBeforeMs, PROPERTY } from '../properties.js';
+import { frozenProperty, holdsWindowsBefore, readFrozen } from '../rollups/frozen.js';
+import { rollupDir, type Rollup } from '../rollups/state.js';
+import { firstStartMs } from '../rollups/windows.js';
 
-interface DropOptions {
-  beforeMs: number;
-  /** Set in the same commit, also when no file is dropped. */
-  properties?: Record<string, string | null>;
-  dryRun?: boolean;
+const startOfDay = (timeMs: number): number => Math.floor(timeMs / DAY_MS) * DAY_MS;
+
+/** The start of the oldest UTC day that is kept. */
+export const keptFromMs = (retentionMs = Infinity): number => startOfDay(Date.now() - retentionMs);
+
+export function nextClosedBeforeMs({ pipeline, events }: Lake): number {
+  return Math.max(closedBeforeMs(events) ?? -Infinity, keptFromMs(pipeline.lake.retentionMs.events));
 }
 
-const figures = (files: DataFile[]): Size & { rows: number } => ({
-  ...totalSize(files),
-  rows: sum(files, ({ rows }) => rows),
-});
+/** From this commit on, no event before `beforeMs` gets in. It also forgets rollups that the user has moved away. */
+export function closeEvents({ dir, events }: Lake, beforeMs: number): Promise<Table> {
+  return commit(events, async (current) => {
+    const frozen = readFrozen(current);
+    const isThere = await Promise.all(Object.keys(frozen.rollups).map((name) => hasFolder(rollupDir(dir, name))));
+    const rollups = Object.entries(frozen.rollups).filter((_, at) => isThere[at]);
+    return {
+      properties: {
+        ...startingRemovalLog(current),
+        ...(beforeMs > (closedBeforeMs(current) ?? -Infinity) && { [PROPERTY.closedBefore]: `${beforeMs}` }),
+        ...frozenProperty({ ...frozen, rollups: Object.fromEntries(rollups) }),
+      },
+    };
+  });
+}
 
-/** Takes the partitions that end at or before a time out of the table. Their files go when their snapshots expire. */
-export async function dropPartitions(
-  table: Table,
-  { beforeMs, properties, dryRun = false }: DropOptions,
-): Promise<Report<Size & { rows: number }>> {
-  const transform = partitioningOf(table)?.transform;
-  const isOld = ({ partition }: DataFile): boolean =>
-    transform !== undefined && partition !== null && partitionRange(transform, partition).toMs <= beforeMs;
+/** The start of the oldest UTC day whose events must stay: an open window or a geofence may need days that are closed. */
+export async function neededFromMs({ pipeline, events }: Lake, closedMs: number): Promise<number> {
+  const { beforeMs } = readFrozen(events);
+  if (closedMs === -Infinity) return beforeMs;
+  const needs = pipeline.views.map((view) =>
+    view.kind === 'window' ? firstStartMs(view, closedMs) : Date.now() - view.lingerMs,
+  );
+  const neededMs = startOfDay(Math.min(closedMs, ...needs));
+  const hasOlder = (await listDataFiles(events)).some(({ time }) => time && time.fromMs < neededMs);
+  return hasOlder ? Math.max(beforeMs, neededMs) : beforeMs;
+}
 
-  let files: DataFile[] = [];
-  if (dryRun) {
-    table = await reloadTable(table);
-    files = await listDataFiles(table);
-  } else {
-    table = await commit(table, async (current) => {
-      files = await listDataFiles(current);
-      return { remove: files.filter(isOld), properties };
-    });
-  }
-  return { table, before: figures(files), after: figures(files.filter((file) => !isOld(file))) };
+/**
+ * Makes the rollups the only source of windows before `beforeMs`, so that their events can go. `refreshed` must have been
+ * refreshed since the period was closed. Nothing is frozen unless it has every view of the pipeline as that now stands.
+ */
+export function freezeWindows(lake: Lake, refreshed: Map<string, Rollup>, beforeMs: number): Promise<Table> {
+  return commit(lake.events, async (current) => {
+    const isComplete = windowViews(lake.pipeline).every(({ name }) => refreshed.has(name));
+    if (!isComplete || current.metadata.properties[PROPERTY.pipeline] !== lake.pipeline.text) return undefined;
+    const frozen = readFrozen(current);
+    frozen.beforeMs = Math.max(frozen.beforeMs, beforeMs);
+    for (const [name, { table, state }] of refreshed) {
+      if (await holdsWindowsBefore(table, frozen.beforeMs)) frozen.rollups[name] = state.fingerprint;
+      else delete frozen.rollups[name];
+    }
+    return { properties: frozenProperty(frozen) };
+  });
 }

@@ -1,13 +1,13 @@
 /** Which of a view's windows its rollup can answer for one snapshot of the events. */
-import type { WindowView } from '../../pipeline/model.js';
-import { mergeRanges } from '../../pipeline/panes.js';
+import { clip, mergeRanges, since, withinSql } from '../../pipeline/ranges.js';
 import type { TimeRange } from '../../pipeline/types.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { listDataFiles, type DataFile } from '../iceberg/files.js';
 import { overlapping, scanSql } from '../iceberg/scan.js';
+import { sequenceOf } from '../iceberg/sequence.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
 import type { Lake } from '../lake.js';
 import { readFrozen } from './frozen.js';
-import { clip, since, withinSql } from './ranges.js';
 import { loadRollup, type Rollup } from './state.js';
 import { boundsOf, startsByBounds, type EventFiles } from './windows.js';
 
@@ -23,8 +23,6 @@ export interface Coverage {
   /** Windows that the rollup lacks for any other reason. */
   lacking: TimeRange[];
 }
-
-export const sequenceOf = (table: Table): number => table.metadata['last-sequence-number'];
 
 export async function filesAfter(table: Table, sequence: number): Promise<EventFiles> {
   return { table, files: (await listDataFiles(table)).filter((file) => file.sequence > sequence) };

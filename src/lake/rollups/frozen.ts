@@ -1,5 +1,5 @@
 /** Once retention has dropped a window's events, its rows in the rollup are the only copy. */
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { listDataFiles } from '../iceberg/files.js';
 import type { Table } from '../iceberg/table.js';
 import { rollupDir } from './state.js';

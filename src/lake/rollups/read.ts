@@ -1,10 +1,10 @@
-import { withDatabase } from '../../duckdb.js';
-import { mergeRanges } from '../../pipeline/panes.js';
+import { withDatabase } from '../../base/duckdb.js';
+import { sum } from '../../base/sum.js';
+import { clip, mergeRanges, without } from '../../pipeline/ranges.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import { sum } from '../../sum.js';
 import { overlapping } from '../iceberg/scan.js';
+import { fetchScans } from '../s3/scans.js';
 import { rollupRowsSql, staleStarts, type Coverage } from './coverage.js';
-import { clip, without } from './ranges.js';
 import { estimateEvents, recomputedSql, spansOf, startsByRows } from './windows.js';
 
 /** Each is one more comparison for every row. */
@@ -19,7 +19,7 @@ export async function narrowStale(coverage: Coverage, range: TimeRange): Promise
   const files = overlapping(changed.files, spansOf(view, byBounds));
   const spared = estimateEvents(view, events.files, byBounds) - 2 * sum(files, ({ rows }) => rows);
   if (view.dayZone || spared < WORTH_A_LOOK_EVENTS) return byBounds;
-  const touched = await withDatabase('UTC', (db) => startsByRows(db, view, { ...changed, files }));
+  const touched = await withDatabase('UTC', (db) => startsByRows(db, view, { ...changed, files }), fetchScans);
   return clip(staleStarts(coverage, touched), range);
 }
 

@@ -1,7 +1,7 @@
 /** What a rollup's properties say about it. */
-import type { WindowView } from '../../pipeline/model.js';
-import { fingerprint } from '../../pipeline/sql/views.js';
+import { fingerprint } from '../../pipeline/fingerprint.js';
 import type { TimeRange } from '../../pipeline/types.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { join } from '../address.js';
 import { loadTable, type Table } from '../iceberg/table.js';
 import type { Lake } from '../lake.js';

@@ -1,5 +1,6 @@
-import { viewColumns, WINDOW_COLUMNS } from '../../pipeline/columns.js';
-import type { WindowView } from '../../pipeline/model.js';
+import { viewColumns } from '../../pipeline/views/kinds.js';
+import { WINDOW_COLUMNS } from '../../pipeline/views/window/describe.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
 import { commit } from '../iceberg/commit.js';
 import { listDataFiles } from '../iceberg/files.js';
 import { currentSchema } from '../iceberg/metadata.js';

@@ -1,9 +1,8 @@
 /** Between event files and the windows that their events are in. Windows go by the times at which they start. */
-import type { Database } from '../../duckdb.js';
+import type { Database } from '../../base/duckdb.js';
+import { sum } from '../../base/sum.js';
 import { DAY_MS, QUARTER_HOUR_MS } from '../../pipeline/duration.js';
-import type { WindowView } from '../../pipeline/model.js';
 import {
-  mergeRanges,
   paneAt,
   paneMs,
   panesPerStep,
@@ -12,13 +11,13 @@ import {
   windowBounds,
   windowStarts,
 } from '../../pipeline/panes.js';
-import { windowViewSql } from '../../pipeline/sql/windows.js';
+import { mergeRanges, withinSql } from '../../pipeline/ranges.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import { sum } from '../../sum.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
+import { windowViewSql } from '../../pipeline/views/window/sql.js';
 import type { DataFile } from '../iceberg/files.js';
 import { eventsIn, overlapping, scanSql } from '../iceberg/scan.js';
 import type { Table } from '../iceberg/table.js';
-import { withinSql } from './ranges.js';
 
 /** Some or all of the files of one snapshot of the events. */
 export interface EventFiles {

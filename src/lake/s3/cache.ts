@@ -7,9 +7,9 @@ import fs from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { basename, join } from 'node:path';
 import pLimit from 'p-limit';
-import { cacheDir } from '../../cache-dir.js';
-import { FleetlakeError } from '../../errors.js';
-import { isRunning } from '../../processes.js';
+import { cacheDir } from '../../base/cache-dir.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { isRunning } from '../../base/processes.js';
 import { checkSize } from '../iceberg/damage.js';
 import { inaccessible, listFiles, remove, stat, sync } from '../iceberg/disk.js';
 

@@ -1,7 +1,7 @@
 /** The connection to S3. Credentials, region and endpoint are found as by any AWS tool. */
 import { S3Client, S3ServiceException } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
 import { Patience, ServerError } from '../patience.js';
 
 const MAX_REQUESTS = 32;

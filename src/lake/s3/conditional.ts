@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { dirname } from 'node:path';
 import { PutObjectCommand, type S3ServiceException } from '@aws-sdk/client-s3';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { patience, request, statusOf } from './client.js';
 import { remove } from './objects.js';
 

@@ -1,7 +1,7 @@
 import cassandra from 'cassandra-driver';
 import pLimit from 'p-limit';
-import { FleetlakeError, messageOf } from '../../errors.js';
-import type { Row } from '../sink.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
+import type { Row } from '../rows.js';
 import { cqlName, cqlText, type TableDefinition, type TableName } from './cql.js';
 import { openDriver } from './driver.js';
 import { clientOptions, replication } from './settings.js';

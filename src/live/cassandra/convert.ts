@@ -1,7 +1,7 @@
 import cassandra from 'cassandra-driver';
-import { lazy } from '../../lazy.js';
+import { lazy } from '../../base/lazy.js';
 import type { ColumnType } from '../../pipeline/types.js';
-import type { Value } from '../sink.js';
+import type { Value } from '../rows.js';
 
 const { BigDecimal, InetAddress, LocalDate, Uuid } = cassandra.types;
 

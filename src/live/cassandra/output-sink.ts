@@ -1,9 +1,10 @@
-import { FleetlakeError, messageOf } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 import { suggest } from '../../pipeline/mistakes.js';
-import type { Destination, Output } from '../../pipeline/model.js';
+import type { Output, OutputTarget } from '../../pipeline/model.js';
 import { TYPES } from '../../pipeline/types.js';
-import { rowKey, type Row, type Sink, type Update } from '../sink.js';
+import { rowKey, type Row } from '../rows.js';
+import type { Sink, Update } from '../sink.js';
 import type { Statement } from './client.js';
 import { converter, type Convert } from './convert.js';
 import {
@@ -40,7 +41,7 @@ export class CassandraOutputSink implements Sink {
   constructor(
     private readonly target: CassandraTarget,
     private readonly output: Output,
-    private readonly to: Extract<Destination, { kind: 'cassandra' }>,
+    private readonly to: Extract<OutputTarget, { kind: 'cassandra' }>,
     private readonly log: Log,
   ) {
     this.#table = tableName(to.keyspace, to.table);

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import process from 'node:process';
 import cassandra, { type ClientOptions } from 'cassandra-driver';
-import { FleetlakeError, messageOf } from '../../errors.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
+import { readSecret } from '../../base/secrets.js';
 import { suggest } from '../../pipeline/mistakes.js';
-import { readSecret } from '../../secrets.js';
 
 const { auth, policies, types } = cassandra;
 

@@ -1,9 +1,13 @@
-import { FleetlakeError } from '../../errors.js';
-import { viewColumns } from '../../pipeline/columns.js';
-import type { Pipeline, View } from '../../pipeline/model.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Pipeline } from '../../pipeline/model.js';
+import { EVERY_DATE } from '../../pipeline/ranges.js';
 import type { TimeRange } from '../../pipeline/types.js';
+import { viewColumns } from '../../pipeline/views/kinds.js';
+import type { View } from '../../pipeline/views/view.js';
 import { markIdentity } from '../identity.js';
-import type { Coverage, LiveStore, Row } from '../sink.js';
+import type { Mark } from '../mark.js';
+import type { Row } from '../rows.js';
+import type { LakeIdentity, LiveStore } from '../store.js';
 import type { Cassandra } from './client.js';
 import { cqlNames, cqlTable, tableName } from './cql.js';
 import { MARKS_TABLE, readMarkCql, viewSinkName } from './marks.js';
@@ -21,9 +25,9 @@ export class CassandraStore implements LiveStore {
     private readonly pipeline: Pipeline,
   ) {}
 
-  async windows(name: string, range: TimeRange): Promise<Row[]> {
+  async rows(name: string, range = EVERY_DATE): Promise<Row[]> {
     const view = this.#view(name);
-    if (view.kind !== 'window') return [];
+    if (view.kind !== 'window') return this.cassandra.read(this.#select(view));
     const spanMs = bucketSpanMs(view, this.pipeline);
     const query = `${this.#select(view)} WHERE window_bucket = ? AND window_start >= ? AND window_start < ?`;
     const pages: Row[][] = [];
@@ -39,11 +43,7 @@ export class CassandraStore implements LiveStore {
     return pages.flat();
   }
 
-  inside(name: string): Promise<Row[]> {
-    return this.cassandra.read(this.#select(this.#view(name)));
-  }
-
-  async coverage(name: string, tableId?: string): Promise<Coverage | undefined> {
+  async mark(name: string, lake?: LakeIdentity): Promise<Mark | undefined> {
     const view = this.#view(name);
     const { keyspace, table } = tableName(this.pipeline.name, name);
     if (view.kind === 'geofence') {
@@ -57,9 +57,9 @@ export class CassandraStore implements LiveStore {
         if (await this.cassandra.describe(marks)) throw error;
         return [];
       });
-    const mark = JSON.parse((row?.mark as string | undefined) ?? '{}') as Coverage & { of?: string };
-    if (tableId === undefined) return mark.of === undefined ? undefined : mark;
-    const identity = markIdentity(tableId, this.pipeline, { view, keepMs: this.pipeline.live.keepMs });
+    const mark = JSON.parse((row?.mark as string | undefined) ?? '{}') as Mark & { of?: string };
+    if (!lake) return mark.of === undefined ? undefined : mark;
+    const identity = markIdentity(lake['table-uuid'], this.pipeline, { view, keepMs: this.pipeline.live.keepMs });
     return mark.of === identity ? mark : undefined;
   }
 

@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { FleetlakeError } from '../../errors.js';
-import { viewColumns } from '../../pipeline/columns.js';
-import type { Pipeline, View, WindowView } from '../../pipeline/model.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Pipeline } from '../../pipeline/model.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import { windowStartMs, type Row, type Sink, type Update } from '../sink.js';
+import { viewColumns } from '../../pipeline/views/kinds.js';
+import type { View } from '../../pipeline/views/view.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
+import type { Row } from '../rows.js';
+import { windowStartMs, type Sink, type Update } from '../sink.js';
 import type { Statement } from './client.js';
 import { cqlName, cqlTable, createTableCql, deleteCql, insertCql, tableName, type TableName } from './cql.js';
 import { CassandraMark, viewSinkName, type CassandraTarget } from './marks.js';

@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
-import { viewColumns } from '../../pipeline/columns.js';
-import type { Pipeline, View, WindowView } from '../../pipeline/model.js';
+import type { Pipeline } from '../../pipeline/model.js';
 import { TYPES } from '../../pipeline/types.js';
-import { rowKey, type Row } from '../sink.js';
+import { viewColumns } from '../../pipeline/views/kinds.js';
+import type { View } from '../../pipeline/views/view.js';
+import type { WindowView } from '../../pipeline/views/window/model.js';
+import { rowKey, type Row } from '../rows.js';
 import type { TableDefinition } from './cql.js';
 
 /**

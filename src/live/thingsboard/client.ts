@@ -1,8 +1,8 @@
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FleetlakeError, messageOf } from '../../errors.js';
-import { toJson } from '../../json.js';
-import { readSecret } from '../../secrets.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
+import { toJson } from '../../base/json.js';
+import { readSecret } from '../../base/secrets.js';
 
 const TIMEOUT_MS = 15_000;
 const [FIRST_PAUSE_MS, LAST_PAUSE_MS] = [250, 32_000];

@@ -1,6 +1,7 @@
-import type { Log } from '../../log.js';
-import type { Destination, Output } from '../../pipeline/model.js';
-import type { Row, Sink, Update, Value } from '../sink.js';
+import type { Log } from '../../base/log.js';
+import type { Output, OutputTarget } from '../../pipeline/model.js';
+import type { Row, Value } from '../rows.js';
+import type { Sink, Update } from '../sink.js';
 import type { Reading, ThingsBoard } from './client.js';
 
 const READINGS_PER_POST = 500;
@@ -17,7 +18,7 @@ export class ThingsBoardSink implements Sink {
   constructor(
     private readonly client: ThingsBoard,
     private readonly output: Output,
-    private readonly to: Extract<Destination, { kind: 'thingsboard' }>,
+    private readonly to: Extract<OutputTarget, { kind: 'thingsboard' }>,
     private readonly log: Log,
   ) {
     this.name = `thingsboard:${output.name}`;

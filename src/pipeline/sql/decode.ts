@@ -1,7 +1,9 @@
-import { columnList, eventColumns } from '../columns.js';
+import { identifier, literal, timestampLiteral } from '../../base/quote.js';
+import { eventColumns } from '../columns.js';
 import type { Derived, Pipeline } from '../model.js';
-import { identifier, literal, timestampLiteral } from '../quote.js';
+import { columnList } from '../names.js';
 import type { Column, Layout } from '../types.js';
+import { describeView } from '../views/kinds.js';
 import type { Extraction } from './extraction.js';
 import { fieldSteps } from './fields.js';
 
@@ -123,7 +125,7 @@ export function derivedChecks(pipeline: Pipeline): string[] {
 
 /** The fields that some view groups by. */
 export function keyNames({ views }: Pipeline): Set<string> {
-  return new Set(views.flatMap((view) => (view.kind === 'window' ? view.by : view.entity)).map(({ name }) => name));
+  return new Set(views.flatMap((view) => describeView(view).groups).map(({ name }) => name));
 }
 
 function longKeys(pipeline: Pipeline, among: Column[]): string[] {

@@ -2,8 +2,8 @@
  * From the parts of a message to the fields' values, and to what is wrong with the first bad one. A field that is read
  * alone costs least for each row. Fields that share a list cost least to plan and in memory, so many of one kind do.
  */
+import { identifier, literal } from '../../base/quote.js';
 import type { Field } from '../model.js';
-import { identifier, literal } from '../quote.js';
 import type { Extraction } from './extraction.js';
 import { each, integerList, pick } from './lists.js';
 import { kindOf, valueChecks, valueSql, type Kind, type Own, type Reading } from './values.js';

@@ -1,4 +1,4 @@
-import type { Aggregate, Measure } from '../model.js';
+import type { Aggregate, Measure } from '../measure.js';
 
 /** A column of a partial result: how events give it, and how two partial results merge it. */
 interface Part {

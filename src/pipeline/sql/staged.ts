@@ -1,7 +1,8 @@
 /** How both engines turn the table `staged`, which decoding fills, into rows of the lake's tables. */
-import { columnList, eventColumns, ORIGIN_COLUMNS } from '../columns.js';
+import { identifier } from '../../base/quote.js';
+import { eventColumns, ORIGIN_COLUMNS } from '../columns.js';
 import type { Pipeline } from '../model.js';
-import { identifier } from '../quote.js';
+import { columnList } from '../names.js';
 import { TYPES, type Column } from '../types.js';
 
 export const STAGED_REJECTS = `

@@ -1,4 +1,4 @@
-import { literal, literalList } from '../quote.js';
+import { literal, literalList } from '../../base/quote.js';
 import type { DateOrder } from '../types.js';
 import { given } from './lists.js';
 

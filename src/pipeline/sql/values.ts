@@ -1,5 +1,5 @@
+import { literal, timestampLiteral } from '../../base/quote.js';
 import type { Field } from '../model.js';
-import { literal, timestampLiteral } from '../quote.js';
 import type { DateOrder, FieldType } from '../types.js';
 import type { Extraction, Problem } from './extraction.js';
 import { AMBIGUOUS_DATE, formattedTimeSql, timeSql } from './times.js';

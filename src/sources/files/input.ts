@@ -2,7 +2,7 @@ import { closeSync, existsSync, fstatSync, openSync, readSync } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { constants, createGunzip } from 'node:zlib';
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
 import type { Input, Pass } from '../../formats/file.js';
 import { failToRead } from './paths.js';
 

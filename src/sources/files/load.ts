@@ -1,17 +1,17 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { FleetlakeError } from '../../errors.js';
-import type { Log } from '../../log.js';
-import type { Layout } from '../../pipeline/types.js';
-import { messageAt } from '../../formats/messages.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 import type { Batch } from '../../formats/batch.js';
+import type { Survey } from '../../formats/file.js';
+import { messageAt } from '../../formats/messages.js';
+import { slice, type Piece } from '../../formats/pieces.js';
+import type { Layout } from '../../pipeline/types.js';
 import type { Collector } from './collector.js';
 import { within } from './input.js';
 import { digestOf, marksToKeep, nameDigest, type Entry, type Ledger, type Mark } from './ledger.js';
-import { slice, type Piece } from '../../formats/pieces.js';
 import { recognise, type Recognition } from './recognise.js';
 import type { RecordFile } from './records.js';
-import type { Survey } from '../../formats/file.js';
 
 export interface LoadContext {
   ledger: Ledger;

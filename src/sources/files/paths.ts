@@ -1,8 +1,8 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { readdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 
 export interface InputPath {
   path: string;

@@ -1,11 +1,11 @@
-import { FleetlakeError } from '../../errors.js';
-import { silentLog } from '../../log.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { silentLog } from '../../base/log.js';
+import { messageAt, MessageBuffer, type Messages } from '../../formats/messages.js';
+import { NotData } from '../../formats/problems.js';
+import { checkEncoding } from '../../formats/text/encoding.js';
 import type { SourceSettings } from '../../pipeline/model.js';
 import type { Layout } from '../../pipeline/types.js';
-import { MessageBuffer, messageAt, type Messages } from '../../formats/messages.js';
-import { checkEncoding } from '../../formats/text/encoding.js';
 import { listInputs } from './paths.js';
-import { NotData } from '../../formats/problems.js';
 import { openRecords, type RecordFile } from './records.js';
 
 export interface Sample {

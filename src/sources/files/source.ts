@@ -1,14 +1,14 @@
-import { FleetlakeError } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { NotData } from '../../formats/problems.js';
+import { checkEncoding } from '../../formats/text/encoding.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { OpenSource } from '../source.js';
 import { Collector } from './collector.js';
-import { checkEncoding } from '../../formats/text/encoding.js';
 import { within } from './input.js';
 import { Ledger } from './ledger.js';
 import { loadFile, type LoadContext, type Step } from './load.js';
 import { listInputs, type InputPath } from './paths.js';
-import { NotData } from '../../formats/problems.js';
 import { openRecords, type RecordFile } from './records.js';
 
 /** Reads files, folders and standard input (`-`) in order, and hands over the records that the lake does not hold. */

@@ -1,4 +1,4 @@
-import { FleetlakeError, messageOf } from '../../errors.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
 import { Refusal } from '../../formats/problems.js';
 import { INLET_LIMITS, weightOf, type Inlet, type InletLimits } from './inlet.js';
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 import { MAX_MESSAGE_BYTES } from '../../formats/batch.js';
 import type { Inlet } from './inlet.js';
 

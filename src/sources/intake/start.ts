@@ -1,8 +1,8 @@
 import { unescape } from 'node:querystring';
-import { FleetlakeError } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { readSecret } from '../../base/secrets.js';
 import type { Pipeline } from '../../pipeline/model.js';
-import { readSecret } from '../../secrets.js';
 import type { Files } from './attributes.js';
 import type { Inlet } from './inlet.js';
 import type { Broker } from './mqtt.js';

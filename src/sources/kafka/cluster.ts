@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FleetlakeError, messageOf } from '../../errors.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
 import { Connection, formatAddress, type Address } from './connection.js';
 import { FETCH_BY_NAME } from './fetch.js';
 import { isRetriable, type Call } from './kafkajs.js';

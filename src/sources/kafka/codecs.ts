@@ -2,7 +2,7 @@ import { gunzipSync } from 'node:zlib';
 import { decompressFrameSync } from 'lz4-napi';
 import { uncompressSync } from 'snappy';
 import { ZSTDDecoder } from 'zstddec';
-import { systemCode } from '../../errors.js';
+import { systemCode } from '../../base/errors.js';
 
 /** The most that one record batch may unpack to. Every codec checks it before it takes the memory. */
 export const MAX_UNPACKED_BYTES = 64 * 1024 * 1024;

@@ -1,6 +1,6 @@
 import net from 'node:net';
 import tls from 'node:tls';
-import { FleetlakeError, messageOf, systemCode } from '../../errors.js';
+import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
 import { Frames } from './frames.js';
 import { apiVersions, kafkajsConnection, type Call, type KafkajsConnection, type Versions } from './kafkajs.js';
 import type { Security } from './security.js';

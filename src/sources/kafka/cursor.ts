@@ -1,5 +1,5 @@
 import { crc32c } from '@node-rs/crc32';
-import { messageOf } from '../../errors.js';
+import { messageOf } from '../../base/errors.js';
 import { AT, ATTRIBUTE, MAGIC } from './batch-format.js';
 import type { Fetched } from './fetch.js';
 import type { Harvest } from './harvest.js';

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import { leaderOf, type Cluster } from './cluster.js';
 import { brokerCode, CODE, isRetriable } from './kafkajs.js';
 import type { Topic } from './metadata.js';

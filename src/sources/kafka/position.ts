@@ -1,6 +1,6 @@
-import { FleetlakeError } from '../../errors.js';
-import type { Log } from '../../log.js';
-import { sum } from '../../sum.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { sum } from '../../base/sum.js';
 import type { Topic } from './metadata.js';
 import type { Extent } from './offsets.js';
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FleetlakeError } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 import { Cluster } from './cluster.js';
 import { brokerCode, CODE, createTopics } from './kafkajs.js';
 import { TopicWriter, type OutgoingMessage } from './topic-writer.js';

@@ -1,5 +1,5 @@
-import { FleetlakeError } from '../../errors.js';
-import { silentLog } from '../../log.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { silentLog } from '../../base/log.js';
 import { messageAt } from '../../formats/messages.js';
 import { kafkaSource } from './source.js';
 

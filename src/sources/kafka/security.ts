@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { SASLOptions } from 'kafkajs';
-import { FleetlakeError } from '../../errors.js';
-import { readSecret } from '../../secrets.js';
+import { FleetlakeError } from '../../base/errors.js';
+import { readSecret } from '../../base/secrets.js';
 
 export interface Security {
   tls?: ConnectionOptions;

@@ -1,7 +1,7 @@
-import { FleetlakeError, messageOf } from '../../errors.js';
-import type { Layout } from '../../pipeline/types.js';
-import { sum } from '../../sum.js';
+import { FleetlakeError, messageOf } from '../../base/errors.js';
+import { sum } from '../../base/sum.js';
 import type { Batch, Positions } from '../../formats/batch.js';
+import type { Layout } from '../../pipeline/types.js';
 import type { OpenSource, Progress, Source } from '../source.js';
 import { backOffMs, Cluster } from './cluster.js';
 import { loadCodecs } from './codecs.js';

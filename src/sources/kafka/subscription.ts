@@ -1,5 +1,5 @@
-import { FleetlakeError } from '../../errors.js';
-import type { Log } from '../../log.js';
+import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 import { leaderOf, type Cluster } from './cluster.js';
 import type { Address } from './connection.js';
 import type { Topic } from './metadata.js';

@@ -1,4 +1,4 @@
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 import type { Cluster } from './cluster.js';
 import { initProducerId, murmur2 } from './kafkajs.js';
 import type { Topic } from './metadata.js';

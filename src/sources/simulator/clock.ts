@@ -1,5 +1,5 @@
 import { DateTime } from 'luxon';
-import { FleetlakeError } from '../../errors.js';
+import { FleetlakeError } from '../../base/errors.js';
 
 /** DuckDB's format specifiers, without their percent sign, as Luxon spells them. Times are in whole seconds. */
 const SPECIFIERS: Record<string, string> = {

@@ -1,6 +1,7 @@
 import { topicFormat } from '../../formats/table.js';
-import type { Field, GeofenceView, Pipeline } from '../../pipeline/model.js';
+import type { Field, Pipeline } from '../../pipeline/model.js';
 import type { Path, SimulatedValue } from '../../pipeline/simulation.js';
+import type { GeofenceView } from '../../pipeline/views/geofence/model.js';
 import { KM_PER_DEGREE } from './motion.js';
 
 const DEFAULT_PLACE = { latitude: 51.5, longitude: -0.12, radiusKm: 2 };

@@ -3,19 +3,19 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { expect, it, onTestFinished } from 'vitest';
-import { withDatabase, type Database } from '../../../src/duckdb.js';
+import { withDatabase, type Database } from '../../../src/base/duckdb.js';
+import { silentLog } from '../../../src/base/log.js';
 import type { Batch, Positions } from '../../../src/formats/batch.js';
 import { columnRelations } from '../../../src/formats/parquet/columns.js';
-import { describeRows, type ParquetRows } from '../../../src/formats/parquet/rows.js';
 import { MIN_BULK_ROWS } from '../../../src/formats/parquet/json-lines.js';
+import { describeRows, type ParquetRows } from '../../../src/formats/parquet/rows.js';
 import { extractionOf } from '../../../src/formats/table.js';
-import { pipelineFromText } from '../../../src/load-pipeline.js';
-import { silentLog } from '../../../src/log.js';
+import { pipelineFromText } from '../../../src/pipeline/from-text.js';
 import type { Pipeline } from '../../../src/pipeline/model.js';
 import { decodeSql } from '../../../src/pipeline/sql/decode.js';
 import { fileSource } from '../../../src/sources/files/source.js';
-import { tempDir } from '../../support/files.js';
 import { load, write } from '../../sources/files/support.js';
+import { tempDir } from '../../support/files.js';
 
 const ROWS = MIN_BULK_ROWS + 1000;
 /** A whole number below `limit` that depends only on the row and the seed. */

@@ -1,11 +1,12 @@
 import fc from 'fast-check';
 import { expect, onTestFinished } from 'vitest';
+import { openWorkspace } from '../../../src/base/workspace.js';
 import { decodeSample } from '../../../src/formats/decode-sample.js';
-import { columnList, eventColumns } from '../../../src/pipeline/columns.js';
+import { eventColumns } from '../../../src/pipeline/columns.js';
+import { columnList } from '../../../src/pipeline/names.js';
 import type { Layout } from '../../../src/pipeline/types.js';
 import { Inbox, type Parcel } from '../../../src/stream/inbox.js';
 import { Staging } from '../../../src/stream/staging.js';
-import { openWorkspace } from '../../../src/workspace.js';
 import { batchOf, pipelineOf, type Message } from '../../support/engine.js';
 
 export const NOON = Date.UTC(2024, 4, 1, 12);

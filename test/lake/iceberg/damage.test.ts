@@ -4,7 +4,7 @@ import { deflateRawSync } from 'node:zlib';
 import avro from 'avsc';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FleetlakeError } from '../../../src/errors.js';
+import { FleetlakeError } from '../../../src/base/errors.js';
 import { decodeAvro, encodeAvro } from '../../../src/lake/iceberg/avro.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import { MANIFEST_LIST_SCHEMA } from '../../../src/lake/iceberg/manifest-schemas.js';

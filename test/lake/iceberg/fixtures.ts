@@ -1,12 +1,13 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, vi } from 'vitest';
-import { Database } from '../../../src/duckdb.js';
+import { Database } from '../../../src/base/duckdb.js';
 import { commit } from '../../../src/lake/iceberg/commit.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import { scanSql } from '../../../src/lake/iceberg/scan.js';
 import { createTable, loadTable, type Table, type TableDefinition } from '../../../src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
+import { fetchScans } from '../../../src/lake/s3/scans.js';
 import { tempDir } from '../../support/files.js';
 
 export const HOUR_MS = 3_600_000;
@@ -14,7 +15,7 @@ export const DAY_MS = 24 * HOUR_MS;
 export const START_MS = Date.UTC(2017, 2, 21);
 
 /** Not in UTC, so that anything which depends on the session's zone fails. */
-export const db = await Database.open('Asia/Kathmandu');
+export const db = await Database.open('Asia/Kathmandu', {}, fetchScans);
 afterAll(() => db.close());
 afterEach(() => {
   vi.restoreAllMocks();

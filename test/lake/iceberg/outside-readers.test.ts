@@ -5,10 +5,10 @@ import { commit } from '../../../src/lake/iceberg/commit.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import type { Table } from '../../../src/lake/iceberg/table.js';
 import { compactFiles } from '../../../src/lake/maintenance/compact.js';
+import { dropPartitions } from '../../../src/lake/maintenance/drop-partitions.js';
 import { expireSnapshots } from '../../../src/lake/maintenance/expire.js';
 import { mergeManifests } from '../../../src/lake/maintenance/manifests.js';
 import { removeOrphans } from '../../../src/lake/maintenance/orphans.js';
-import { dropPartitions } from '../../../src/lake/maintenance/retention.js';
 import { tempDir } from '../../support/files.js';
 import { appendWithPyIceberg, hasPython, readWithIcebergExtension, readWithPyIceberg } from '../../support/python.js';
 import {

@@ -6,10 +6,10 @@ import { expect, onTestFinished, test } from 'vitest';
 import type { Table } from '../../../src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
 import { compactFiles } from '../../../src/lake/maintenance/compact.js';
+import { dropPartitions } from '../../../src/lake/maintenance/drop-partitions.js';
 import { expireSnapshots } from '../../../src/lake/maintenance/expire.js';
 import { mergeManifests } from '../../../src/lake/maintenance/manifests.js';
 import { removeOrphans } from '../../../src/lake/maintenance/orphans.js';
-import { dropPartitions } from '../../../src/lake/maintenance/retention.js';
 import {
   append,
   DAY_MS,

@@ -4,7 +4,7 @@
 import fs from 'node:fs/promises';
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { withDatabase } from '../../../dist/src/duckdb.js';
+import { withDatabase } from '../../../dist/src/base/duckdb.js';
 import { commit } from '../../../dist/src/lake/iceberg/commit.js';
 import { loadTable } from '../../../dist/src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../dist/src/lake/iceberg/write.js';
@@ -12,7 +12,7 @@ import { compactFiles } from '../../../dist/src/lake/maintenance/compact.js';
 import { expireSnapshots } from '../../../dist/src/lake/maintenance/expire.js';
 import { mergeManifests } from '../../../dist/src/lake/maintenance/manifests.js';
 import { removeOrphans } from '../../../dist/src/lake/maintenance/orphans.js';
-import { dropPartitions } from '../../../dist/src/lake/maintenance/retention.js';
+import { dropPartitions } from '../../../dist/src/lake/maintenance/drop-partitions.js';
 
 const [job, dir, number] = process.argv.slice(2);
 const table = await loadTable(dir);

@@ -2,7 +2,7 @@ import { readFileSync, symlinkSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { withDatabase } from '../../../src/duckdb.js';
+import { withDatabase } from '../../../src/base/duckdb.js';
 import { FILE_BATCH_BYTES } from '../../../src/sources/files/collector.js';
 import { sniffFile } from '../../../src/sources/files/sniff.js';
 import { hasShared, shared, tempDir } from '../../support/files.js';

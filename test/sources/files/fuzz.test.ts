@@ -1,12 +1,12 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { FleetlakeError } from '../../../src/errors.js';
+import { FleetlakeError } from '../../../src/base/errors.js';
+import { csvSplitter } from '../../../src/formats/csv/split.js';
+import { jsonLinesSplitter, jsonValuesSplitter } from '../../../src/formats/json/split.js';
 import type { Splitter } from '../../../src/formats/pieces.js';
 import { splitIntoPieces } from '../../../src/formats/text/split.js';
 import { sniffFile } from '../../../src/sources/files/sniff.js';
-import { csvSplitter } from '../../../src/formats/csv/split.js';
-import { jsonLinesSplitter, jsonValuesSplitter } from '../../../src/formats/json/split.js';
 import { tempDir } from '../../support/files.js';
 import { load, textsOf, write } from './support.js';
 

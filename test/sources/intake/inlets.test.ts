@@ -1,10 +1,10 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, test, vi } from 'vitest';
-import { FleetlakeError } from '../../../src/errors.js';
+import { FleetlakeError } from '../../../src/base/errors.js';
+import type { Batch } from '../../../src/formats/batch.js';
+import { messageAt } from '../../../src/formats/messages.js';
 import { DirectIntake } from '../../../src/sources/intake/direct.js';
 import { forwardingInlet } from '../../../src/sources/intake/forwarding.js';
-import { messageAt } from '../../../src/formats/messages.js';
-import type { Batch } from '../../../src/formats/batch.js';
 import { pipelineOf, RecordingInlet } from './support.js';
 
 const pipeline = await pipelineOf('source: { format: csv }\nfields: { a: text, b: text }');

@@ -1,6 +1,6 @@
 import { execFile, spawnSync } from 'node:child_process';
-import { pipelineFromText } from '../../../src/load-pipeline.js';
-import type { Log } from '../../../src/log.js';
+import type { Log } from '../../../src/base/log.js';
+import { pipelineFromText } from '../../../src/pipeline/from-text.js';
 import type { Inlet } from '../../../src/sources/intake/inlet.js';
 
 export const pipelineOf = (yaml: string) => pipelineFromText(`name: test\n${yaml}`, 'test.yaml');

@@ -2,7 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { silentLog } from '../../../src/log.js';
+import { silentLog } from '../../../src/base/log.js';
 import { startAll } from '../../../src/services/local.js';
 import type { Server } from '../../../src/services/server.js';
 import { openProducer } from '../../../src/sources/kafka/producer.js';

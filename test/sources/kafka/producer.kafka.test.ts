@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import kafkajs from 'kafkajs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { silentLog } from '../../../src/log.js';
+import { silentLog } from '../../../src/base/log.js';
 import { openProducer } from '../../../src/sources/kafka/producer.js';
 import { hasKcat } from '../../support/kafka-producers.js';
 import { createTopic, uniqueName, withAdmin } from '../../support/kafka.js';

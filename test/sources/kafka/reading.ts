@@ -1,8 +1,8 @@
 import { onTestFinished } from 'vitest';
-import type { Log } from '../../../src/log.js';
-import { kafkaSource, type KafkaSourceOptions } from '../../../src/sources/kafka/source.js';
-import { messageAt, type Messages } from '../../../src/formats/messages.js';
+import type { Log } from '../../../src/base/log.js';
 import type { Batch, Fault, Positions } from '../../../src/formats/batch.js';
+import { messageAt, type Messages } from '../../../src/formats/messages.js';
+import { kafkaSource, type KafkaSourceOptions } from '../../../src/sources/kafka/source.js';
 import { kafkaAddress } from '../../support/servers.js';
 
 export const numbered = (count: number, prefix = 'm') => Array.from({ length: count }, (_, i) => `${prefix}${i}`);

@@ -4,11 +4,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { silentLog } from '../../../src/log.js';
+import { silentLog } from '../../../src/base/log.js';
+import { freePort } from '../../../src/services/ports.js';
 import { openProducer } from '../../../src/sources/kafka/producer.js';
 import { uniqueName } from '../../support/kafka.js';
 import { ownKafka } from '../../support/servers-own.js';
-import { freePort } from '../../../src/services/ports.js';
 import { hasServers } from '../../support/servers.js';
 import { openReader, readAll } from './reading.js';
 

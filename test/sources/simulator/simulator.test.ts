@@ -1,14 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { withDatabase } from '../../../src/duckdb.js';
-import type { Pipeline } from '../../../src/pipeline/model.js';
-import { literal } from '../../../src/pipeline/quote.js';
-import { extractionOf } from '../../../src/formats/table.js';
-import { decodeSql } from '../../../src/pipeline/sql/decode.js';
+import { withDatabase } from '../../../src/base/duckdb.js';
+import { literal } from '../../../src/base/quote.js';
 import { feedEntities } from '../../../src/formats/gtfs-rt/feed.js';
+import { extractionOf, topicLayout } from '../../../src/formats/table.js';
+import type { Pipeline } from '../../../src/pipeline/model.js';
+import { decodeSql } from '../../../src/pipeline/sql/decode.js';
 import { Output } from '../../../src/sources/simulator/output.js';
 import { createSimulator, type SimulatorOptions } from '../../../src/sources/simulator/simulator.js';
-import { topicLayout } from '../../../src/formats/table.js';
 import { pipelineOf } from '../intake/support.js';
 
 const START_MS = Date.UTC(2026, 2, 2, 14, 15, 7);

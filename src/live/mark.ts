@@ -1,0 +1,31 @@
+import { mergeRanges } from '../pipeline/ranges.js';
+import type { TimeRange } from '../pipeline/types.js';
+
+/** Every row that is due is to be written within this long. */
+export const MAX_WAIT_MS = 15_000;
+
+/**
+ * How far a sink has got: it has what the lake had at commit `sequence`, except perhaps for the rows that start in
+ * `unsure`. It is saved before those are written. A view with no timeline is unsure of all time or of none.
+ */
+export interface Mark {
+  sequence: number;
+  /** Rows that are yet to be written, or that hold events which are not yet committed. */
+  unsure: TimeRange[];
+  /** The part of `unsure` that is being filled again, and may be wrong in any way until then. */
+  doubted?: TimeRange[];
+  /** The part of `unsure` that has waited too long to be written. */
+  overdue?: TimeRange[];
+  /** By the job's clock, the rest of `unsure` was written at this time or fell due after it. */
+  dueSinceMs?: number;
+  /** Rows that start before this are not held. */
+  heldFromMs?: number;
+}
+
+/** The rows that a running job has failed to write in time. One that can write nothing stops renewing its mark. */
+export function overdueIn({ unsure, overdue = [], dueSinceMs = Infinity }: Mark): TimeRange[] {
+  return Date.now() - dueSinceMs > MAX_WAIT_MS ? unsure : overdue;
+}
+
+/** The rows that a reader must take from the lake although a job is running. */
+export const staleIn = (mark: Mark): TimeRange[] => mergeRanges([...overdueIn(mark), ...(mark.doubted ?? [])]);
