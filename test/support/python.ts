@@ -73,12 +73,33 @@ export async function readWithPyIceberg(tableDir: string, { filter = 'true' }: {
   return { files, rows: await withDatabase('UTC', (db) => db.all<Row>(`FROM read_parquet(${literal(output)})`)) };
 }
 
-/** Has PyIceberg commit a query's rows as the version after this one. */
-export async function appendWithPyIceberg(table: { dir: string; version: number }, selectSql: string) {
-  const input = join(tempDir(), 'rows.parquet');
-  await withDatabase('UTC', (db) => db.run(`COPY (${selectSql}) TO ${literal(input)}`));
-  await python('pyiceberg_append.py', table.dir, String(table.version), input);
+/** Commits on the newest version, and again if a running job takes the next one first. */
+const commit = async (tableDir: string, ...action: string[]) =>
+  void (await python('pyiceberg_commit.py', tableDir, ...action));
+
+async function parquetOf(selectSql: string) {
+  const path = join(tempDir(), 'rows.parquet');
+  await withDatabase('UTC', (db) => db.run(`COPY (${selectSql}) TO ${literal(path)}`));
+  return path;
 }
+
+/** The query's columns must have the table's types. Those that it leaves out are NULL. */
+export async function appendWithPyIceberg(table: string | { dir: string }, selectSql: string) {
+  await commit(typeof table === 'string' ? table : table.dir, 'append', await parquetOf(selectSql));
+}
+
+export const deleteWithPyIceberg = (tableDir: string, filter: string) => commit(tableDir, 'delete', filter);
+
+/** Replaces the rows that meet the filter with those of the query. */
+export const overwriteWithPyIceberg = async (tableDir: string, filter: string, selectSql: string) =>
+  commit(tableDir, 'overwrite', await parquetOf(selectSql), filter);
+
+/** Makes any snapshot that the table lists the current one, so it also rolls forward. */
+export const rollBackWithPyIceberg = (tableDir: string, snapshotId: string) =>
+  commit(tableDir, 'roll-back', snapshotId);
+
+/** Forgets every snapshot but the current one. It deletes no file. */
+export const expireWithPyIceberg = (tableDir: string) => commit(tableDir, 'expire');
 
 /** The rows as DuckDB's own iceberg extension reads them, in no order. `where` is SQL. */
 export async function readWithIcebergExtension(tableDir: string, { where = 'true' }: { where?: string } = {}) {

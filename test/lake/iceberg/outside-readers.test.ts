@@ -10,7 +10,16 @@ import { expireSnapshots } from '../../../src/lake/maintenance/expire.js';
 import { mergeManifests } from '../../../src/lake/maintenance/manifests.js';
 import { removeOrphans } from '../../../src/lake/maintenance/orphans.js';
 import { tempDir } from '../../support/files.js';
-import { appendWithPyIceberg, hasPython, readWithIcebergExtension, readWithPyIceberg } from '../../support/python.js';
+import {
+  appendWithPyIceberg,
+  deleteWithPyIceberg,
+  expireWithPyIceberg,
+  hasPython,
+  overwriteWithPyIceberg,
+  readWithIcebergExtension,
+  readWithPyIceberg,
+  rollBackWithPyIceberg,
+} from '../../support/python.js';
 import {
   append,
   appendEach,
@@ -82,7 +91,7 @@ describe.skipIf(!hasPython)('PyIceberg and the iceberg extension', () => {
 
   test('we read, extend and compact what PyIceberg commits', async () => {
     let table = await append(await newTable(EVENTS), 0, 2);
-    await appendWithPyIceberg(table, eventsSql(2, 4));
+    await appendWithPyIceberg(table.dir, eventsSql(2, 4));
     table = await append(table, 4, 6);
     expect((await listDataFiles(table)).map(({ sequence, time }) => [sequence, time?.fromMs])).toEqual(
       [0, 1, 2].map((index) => [index + 1, START_MS + index * 2000]),
@@ -90,6 +99,22 @@ describe.skipIf(!hasPython)('PyIceberg and the iceberg extension', () => {
     await expectSameRows((await mergeManifests(table)).table);
     ({ table } = await compactFiles(table));
     expect(await idsOf(table)).toEqual(range(0, 6));
+    await expectSameRows(table);
+  });
+
+  test('we follow its deletes, overwrites, rollbacks and expiry', async () => {
+    const first = await append(await newTable(EVENTS), 0, 4);
+    const { dir } = first;
+    const ids = async () => idsOf(await reopen(first));
+    await deleteWithPyIceberg(dir, 'id = 1');
+    expect(await ids()).toEqual([0, 2, 3]);
+    await overwriteWithPyIceberg(dir, 'id >= 3', eventsSql(7, 8));
+    expect(await ids()).toEqual([0, 2, 7]);
+    await rollBackWithPyIceberg(dir, first.metadata['current-snapshot-id']!);
+    await expireWithPyIceberg(dir);
+    expect((await reopen(first)).metadata.snapshots).toHaveLength(1);
+    const table = await append(first, 4, 5);
+    expect(await idsOf(table)).toEqual(range(0, 5));
     await expectSameRows(table);
   });
 });
