@@ -1,18 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
-
-/** Imports point one way: each folder of src/ names the folders that it must not import. */
-const OUTER = ['run', 'spark', 'services'];
-const FORBIDDEN = {
-  pipeline: ['formats', 'sources', 'live', 'lake', 'stream', 'api', ...OUTER],
-  formats: ['sources', 'live', 'lake', 'stream', 'api', 'init', 'verify', ...OUTER],
-  sources: ['live', 'lake', 'stream', 'api', ...OUTER],
-  live: ['sources', 'lake', 'stream', 'api', ...OUTER],
-  lake: ['sources', 'live', 'stream', 'api', ...OUTER],
-  stream: ['api', ...OUTER],
-  api: ['stream', ...OUTER],
-};
+import viewKinds from './scripts/view-kinds-rule.js';
 
 export default defineConfig(
   { ignores: ['dist', 'data', '.venv'] },
@@ -24,10 +13,10 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  Object.entries(FORBIDDEN).map(([folder, others]) => ({
-    files: [`src/${folder}/**/*.ts`],
-    rules: {
-      'no-restricted-imports': ['error', { patterns: [{ regex: `^(\\.\\./)+(${[...others, 'jobs'].join('|')})/` }] }],
-    },
-  })),
+  {
+    files: ['jobs/**/*.ts', 'src/**/*.ts', 'web/**/*.ts'],
+    ignores: ['src/{pipeline,stream}/views/**'],
+    plugins: { fleetlake: { rules: { 'view-kinds': viewKinds } } },
+    rules: { 'fleetlake/view-kinds': 'error' },
+  },
 );
