@@ -36,18 +36,18 @@ export class Database {
   }
 
   /** The rows, in DuckDB's own columns. They outlast the tables that they came from. */
-  async result(query: string): Promise<DuckDBMaterializedResult> {
+  async result(query: string, parameters?: string[]): Promise<DuckDBMaterializedResult> {
     const { sql, release } = await this.fetchFiles(query);
     try {
-      return await this.connection.run(sql);
+      return await this.connection.run(sql, parameters);
     } finally {
       await release?.();
     }
   }
 
   /** Rows as objects of plain values: BIGINT is a `bigint`, a timestamp a `Date`. The caller states their shape. */
-  async all<Row>(sql: string): Promise<Row[]> {
-    return (await (await this.result(sql)).getRowObjectsJS()) as Row[];
+  async all<Row>(sql: string, parameters?: string[]): Promise<Row[]> {
+    return (await (await this.result(sql, parameters)).getRowObjectsJS()) as Row[];
   }
 
   /** The same rows in chunks, on a connection of their own, so that other statements may run meanwhile. */

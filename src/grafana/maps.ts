@@ -1,9 +1,9 @@
 import { eventColumns } from '../pipeline/columns.js';
 import { displayOf, isNumeric } from '../pipeline/display.js';
+import { EARTH_RADIUS_KM } from '../pipeline/earth.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Column } from '../pipeline/types.js';
 import type { GeofenceView, Place } from '../pipeline/views/geofence/model.js';
-import { EARTH_RADIUS_KM } from '../pipeline/views/geofence/sql.js';
 import { windowViews } from '../pipeline/views/kinds.js';
 import { filtersOf, viewFilters } from './measures.js';
 import { map, table, type Layer, type Row } from './panels.js';

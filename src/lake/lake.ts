@@ -19,8 +19,11 @@ export const eventsDir = (dir: string): string => join(lakeAddress(dir), 'events
 export const rejectedDir = (dir: string): string => join(lakeAddress(dir), 'rejected');
 
 /** A job that was killed while it made the lake leaves folders, and no lake. */
-export const hasLake = async (dir: string): Promise<boolean> =>
-  (await hasFolder(eventsDir(dir))) && (await loadTable(eventsDir(dir))) !== undefined;
+async function findEvents(dir: string): Promise<Table | undefined> {
+  return (await hasFolder(eventsDir(dir))) ? loadTable(eventsDir(dir)) : undefined;
+}
+
+export const hasLake = async (dir: string): Promise<boolean> => (await findEvents(dir)) !== undefined;
 
 export const noLake = (dir: string): FleetlakeError =>
   new FleetlakeError('lake', `There is no lake in ${dir}. Check --lake, or make one with "fleetlake stream".`);
@@ -39,7 +42,7 @@ export async function openLake(dir: string, known?: Pipeline): Promise<Lake> {
 }
 
 export async function findLake(dir: string, known?: Pipeline): Promise<Lake | undefined> {
-  const events = await loadTable(eventsDir(dir));
+  const events = await findEvents(dir);
   if (!events) return undefined;
   checkFormat(events);
   const text = events.metadata.properties[PROPERTY.pipeline] ?? '';

@@ -10,16 +10,22 @@ import { rejectedFiles } from './rejects.js';
 import { coverageOf, staleStarts } from './rollups/coverage.js';
 import { currentRowsSql } from './rollups/read.js';
 
+interface NameOptions {
+  snapshot?: Snapshot;
+  /** How `events` reads its files. */
+  scanEvents?: typeof scanSql;
+}
+
 /**
  * Statements that define first `events`, then `rejected` and each view, over one snapshot of the events. By default that
  * is the one that `lake` holds, and window views use their rollups. Those of an earlier `snapshot` use its events alone.
  */
-export async function defineViews(lake: Lake, { snapshot }: { snapshot?: Snapshot } = {}): Promise<string[]> {
+export async function defineViews(lake: Lake, { snapshot, scanEvents = scanSql }: NameOptions = {}): Promise<string[]> {
   const { pipeline, events, rejected } = lake;
   const define = (name: string, sql: string): string => `CREATE OR REPLACE VIEW ${identifier(name)} AS ${sql}`;
   const until = snapshot ? ` WHERE rejected_at < ${timestampLiteral(snapshot['timestamp-ms'] + 1)}` : '';
   const statements = [
-    define('events', `FROM ${scanSql(events, await listDataFiles(events, snapshot?.['snapshot-id']))}`),
+    define('events', `FROM ${scanEvents(events, await listDataFiles(events, snapshot?.['snapshot-id']))}`),
     define('rejected', `FROM ${scanSql(rejected, await rejectedFiles(events, rejected))}${until}`),
   ];
   for (const view of pipeline.views) {

@@ -2,8 +2,7 @@ import { eventColumns } from './columns.js';
 import type { Measure } from './measure.js';
 import type { Pipeline } from './model.js';
 import type { Column } from './types.js';
-import { windowViews } from './views/kinds.js';
-import type { WindowView } from './views/window/model.js';
+import { chartedViews, describeView, type ChartedView } from './views/kinds.js';
 
 /** What a dashboard that knows nothing of a pipeline should show of it. Each member names views and columns. */
 export interface Display {
@@ -23,20 +22,20 @@ const ENTITY = /^(vehicle|device|asset|truck|bus|unit|sensor|meter|station)(_?id
 
 export const isNumeric = ({ type }: Column): boolean => type === 'double' || type === 'integer';
 export function displayOf(pipeline: Pipeline): Display {
-  const views = windowViews(pipeline);
+  const views = chartedViews(pipeline);
   const all = views.flatMap((view) => quantities(view).map((measure) => ({ view, measure })));
   const named = ({ view, measure }: (typeof all)[number]): { view: string; measure: string } => ({
     view: view.name,
     measure: measure.name,
   });
-  const first = (aggregate: Measure['aggregate'], view?: WindowView): (typeof all)[number] | undefined =>
+  const first = (aggregate: Measure['aggregate'], view?: ChartedView): (typeof all)[number] | undefined =>
     all.find((each) => each.measure.aggregate === aggregate && (!view || each.view === view));
   const headline = first('avg') ?? first('sum') ?? all[0];
   return {
     headline: headline && named(headline),
     counts: views.flatMap((view) => first('distinct', view) ?? first('count', view) ?? []).map(named),
     maps: views.flatMap((view) => {
-      const pair = coordinates([...view.measures, ...view.by]);
+      const pair = coordinates([...view.series.measures, ...view.series.by]);
       return pair ? { view: view.name, ...pair, measure: quantities(view)[0]?.name } : [];
     }),
     positions: positionsOf(pipeline),
@@ -44,7 +43,7 @@ export function displayOf(pipeline: Pipeline): Display {
 }
 
 /** The measures that are worth a chart. */
-function quantities({ measures }: WindowView): Measure[] {
+function quantities({ series: { measures } }: ChartedView): Measure[] {
   const { latitude, longitude } = coordinates(measures) ?? {};
   return measures.filter((measure) => isNumeric(measure) && measure.name !== latitude && measure.name !== longitude);
 }
@@ -63,18 +62,20 @@ export function measuredColumn(pipeline: Pipeline, { argument }: Measure): Colum
 }
 
 function positionsOf(pipeline: Pipeline): Display['positions'] {
-  const fence = pipeline.views.find((view) => view.kind === 'geofence');
-  const views = windowViews(pipeline);
+  const mapped = pipeline.views.map(describeView).find(({ map }) => map)?.map;
+  const views = chartedViews(pipeline).map(({ series }) => series);
   const measured = (aggregate: Measure['aggregate']): Column[] =>
     views
       .flatMap(({ measures }) => measures.filter((measure) => measure.aggregate === aggregate))
       .flatMap((measure) => measuredColumn(pipeline, measure) ?? []);
   const guess = eventColumns(pipeline).find(({ name }) => ENTITY.test(name)) ?? measured('distinct')[0];
-  const entity = (fence?.entity ?? guess)?.name;
+  const entity = (mapped?.entity ?? guess)?.name;
   // A derived position, such as a city's, belongs to a group and not to a sender.
-  const { latitude, longitude } = fence ?? coordinates(pipeline.fields) ?? {};
+  const { latitude, longitude } = mapped ?? coordinates(pipeline.fields) ?? {};
   if (!entity || !latitude || !longitude) return undefined;
-  const shown = [...views.flatMap(({ by }) => by), ...(fence?.carry ?? []), ...measured('avg')].map(({ name }) => name);
+  const shown = [...views.flatMap(({ by }) => by), ...(mapped?.carry ?? []), ...measured('avg')].map(
+    ({ name }) => name,
+  );
   const details = [...new Set(shown)].filter((name) => ![entity, latitude, longitude, 'event_time'].includes(name));
   return { entity, latitude, longitude, details };
 }

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Mistake } from '../mistakes.js';
 import type { Timeline } from '../timeline.js';
 import type { Column } from '../types.js';
-import type { ViewDescription } from './description.js';
+import type { Series, ViewDescription } from './description.js';
 import { buildGeofence, geofenceSchema } from './geofence/build.js';
 import { describeGeofence } from './geofence/describe.js';
 import { sharedKeys, type ViewScope } from './shared.js';
@@ -64,6 +64,14 @@ export function timedViews({ views }: { views: View[] }): TimedView[] {
     return timeline ? { ...description, timeline, view } : [];
   });
 }
+
+/** A view that can be charted. */
+export interface ChartedView extends TimedView {
+  series: Series;
+}
+
+export const chartedViews = (pipeline: { views: View[] }): ChartedView[] =>
+  timedViews(pipeline).filter((view): view is ChartedView => view.series !== undefined);
 
 /** @deprecated Use `timedViews`, or a description's `series`. */
 export const windowViews = ({ views }: { views: View[] }): WindowView[] =>

@@ -1,6 +1,6 @@
 import { HOUR_MS } from '../../pipeline/duration.js';
+import { EARTH_RADIUS_KM } from '../../pipeline/earth.js';
 import type { Path } from '../../pipeline/simulation.js';
-import { EARTH_RADIUS_KM } from '../../pipeline/views/geofence/sql.js';
 import { noise, smoothNoise, type Random } from './random.js';
 
 export const KM_PER_DEGREE = (EARTH_RADIUS_KM * Math.PI) / 180;

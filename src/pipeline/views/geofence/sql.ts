@@ -1,9 +1,9 @@
 import { identifier, literal, orNull, timestampLiteral } from '../../../base/quote.js';
+import { EARTH_RADIUS_KM } from '../../earth.js';
 import { columnList } from '../../names.js';
 import type { Column } from '../../types.js';
 import type { GeofenceView } from './model.js';
 
-export const EARTH_RADIUS_KM = 6371;
 /** A micrometre, so that rounding cannot put a point on the edge outside. */
 const EDGE_KM = 1e-9;
 
