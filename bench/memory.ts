@@ -1,7 +1,7 @@
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pipelineFromText } from '../src/pipeline/from-text.js';
-import type { Server } from '../src/services/server.js';
+import type { Service } from '../src/services/server.js';
 import { startJob, stream, verify, type JobOptions } from './job.js';
 import { EVENTS_PER_SECOND, trafficPipeline, underLoad, withTopic } from './load.js';
 import { mean, memoryDuring, percent, thirds, whole } from './measure.js';
@@ -18,8 +18,8 @@ const [MINUTE_MS, START_MS] = [60_000, Date.UTC(2025, 0, 1)];
 
 interface Setting {
   dir: string;
-  kafka: Server;
-  cassandra: Server;
+  kafka: Service;
+  cassandra: Service;
 }
 
 interface Outcome {

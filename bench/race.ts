@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Server } from '../src/services/server.js';
+import type { Service } from '../src/services/server.js';
 import { checkCassandra, checkLake, type Answers } from './answers.js';
 import { lakeOf, stream, type JobOptions } from './job.js';
 import { cpuSeconds, percentile, spread, type Usage } from './measure.js';
@@ -23,7 +23,7 @@ export type Results = Map<string, Result[]>;
 const QUIET = { forMs: 1000, coreShare: 0.1, attempts: 30 };
 
 /** Waits for what the last contender left behind: pages not yet on the disk, and the servers' flushes and compactions. */
-export async function settle(servers: Server[]): Promise<void> {
+export async function settle(servers: Service[]): Promise<void> {
   const used = (): number => servers.reduce((sum, server) => sum + cpuSeconds(server.pid()), 0);
   for (let attempt = 0; servers.length > 0 && attempt < QUIET.attempts; attempt++) {
     const before = used();
@@ -35,7 +35,7 @@ export async function settle(servers: Server[]): Promise<void> {
 
 export async function takeTurns(
   contenders: Record<string, Contender>,
-  { runs, servers }: { runs: number; servers: Server[] },
+  { runs, servers }: { runs: number; servers: Service[] },
 ): Promise<Results> {
   const results: Results = new Map(Object.keys(contenders).map((name) => [name, []]));
   for (let run = 1; run <= runs; run++) {

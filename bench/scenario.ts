@@ -4,7 +4,7 @@ import { silentLog } from '../src/base/log.js';
 import { cassandraServer } from '../src/services/cassandra.js';
 import { kafkaServer } from '../src/services/kafka.js';
 import { freePort } from '../src/services/ports.js';
-import type { Server, ServerOptions } from '../src/services/server.js';
+import type { Service, ServiceOptions } from '../src/services/server.js';
 
 export interface Settings {
   /** An empty folder, which is removed afterwards. */
@@ -28,19 +28,19 @@ export const USUAL_MIB = 450;
 /** Returns the lines of its report, and throws if an output is wrong. */
 export type Scenario = (settings: Settings) => Promise<string[]>;
 
-const place = async (dir: string, name: string): Promise<ServerOptions> => ({
+const place = async (dir: string, name: string): Promise<ServiceOptions> => ({
   dir: join(dir, name),
   port: await freePort(),
   log: silentLog,
 });
 
-const newKafka = async (dir: string): Promise<Server> =>
+const newKafka = async (dir: string): Promise<Service> =>
   kafkaServer({ ...(await place(dir, 'kafka')), controllerPort: await freePort() });
 
-const newCassandra = async (dir: string): Promise<Server> =>
+const newCassandra = async (dir: string): Promise<Service> =>
   cassandraServer({ ...(await place(dir, 'cassandra')), storagePort: await freePort() });
 
-async function whileRunning<T>(servers: Server[], work: () => Promise<T>): Promise<T> {
+async function whileRunning<T>(servers: Service[], work: () => Promise<T>): Promise<T> {
   try {
     await Promise.all(servers.map((server) => server.start()));
     return await work();
@@ -52,19 +52,19 @@ async function whileRunning<T>(servers: Server[], work: () => Promise<T>): Promi
 /** Lends `work` a real Kafka and a real Cassandra on free loopback ports. */
 export async function withServers<T>(
   dir: string,
-  work: (servers: { kafka: Server; cassandra: Server }) => Promise<T>,
+  work: (servers: { kafka: Service; cassandra: Service }) => Promise<T>,
 ): Promise<T> {
   const kafka = await newKafka(dir);
   const cassandra = await newCassandra(dir);
   return whileRunning([kafka, cassandra], () => work({ kafka, cassandra }));
 }
 
-export async function withKafka<T>(dir: string, work: (kafka: Server) => Promise<T>): Promise<T> {
+export async function withKafka<T>(dir: string, work: (kafka: Service) => Promise<T>): Promise<T> {
   const kafka = await newKafka(dir);
   return whileRunning([kafka], () => work(kafka));
 }
 
-export async function withCassandra<T>(dir: string, work: (cassandra: Server) => Promise<T>): Promise<T> {
+export async function withCassandra<T>(dir: string, work: (cassandra: Service) => Promise<T>): Promise<T> {
   const cassandra = await newCassandra(dir);
   return whileRunning([cassandra], () => work(cassandra));
 }

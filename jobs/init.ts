@@ -9,10 +9,10 @@ import { packagePath } from '../src/base/package.js';
 import { printable } from '../src/base/printable.js';
 import { proposePipeline } from '../src/init/init.js';
 import { pipelineName } from '../src/init/names.js';
-import { fileSample, topicSample, type Settings } from '../src/init/sample.js';
+import { fileSample, topicSample, type SampleSpelling } from '../src/init/sample.js';
 import { defaultLakeDir } from '../src/lake/location.js';
 
-interface Options extends Settings {
+interface Options extends SampleSpelling {
   kafka?: string[];
   output?: string;
   time?: string;

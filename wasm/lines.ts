@@ -2,13 +2,12 @@
  * Loops over the bytes of text files, sixteen at a time: a module of its own, which `src/formats/text/kernel.ts` opens.
  * The caller places everything in memory, with room to read and write 32 bytes past each end.
  */
-import { bitsWithin, isDigit, QUOTE, SPACE, ZERO } from './text/bytes';
+import { CR, LF, QUOTE, SPACE, ZERO } from './ascii';
+import { bitsWithin, isDigit } from './text/bytes';
 
 export { countRows, countsAt, hasQuotedCommaNumber, rowsCounted } from './text/csv';
 export { findDate, hasSlashInNumber } from './text/dates';
 
-const LF: u8 = 0x0a;
-const CR: u8 = 0x0d;
 const LENGTH_BYTES: usize = 4;
 const MAX_LINE_BYTES: usize = 1 << 20;
 const AVOIDED_SLOTS = 4096;

@@ -13,7 +13,7 @@ import type { Piece, Splitter } from './pieces.js';
 export type Pass = 'arrived' | 'all' | 'last';
 
 /** Bytes that can be read from their start several times. */
-export interface Input {
+export interface ByteInput {
   readonly name: string;
   readonly isFile: boolean;
   /** Set when DuckDB would find these very bytes there, while the input is open. */
@@ -40,7 +40,7 @@ export interface FileHints {
 
 /** A file whose encoding is settled. */
 export interface TextFile {
-  input: Input;
+  input: ByteInput;
   /** Its first lines, with no byte-order mark. */
   lines: string[];
   /** The first that is not white space. Empty for a blank file. */
@@ -66,12 +66,12 @@ export interface Records {
   /** Of a record that the file ends in, with no line ending. By default it is `whole`. */
   judgeEnd?: (record: Buffer) => Ending;
   /** Where DuckDB can read the pipeline's fields from the file itself. That needs the file open. */
-  byColumn?: ByColumn;
+  byColumn?: ColumnReading;
   warnings?: string[];
   close?: () => Promise<void>;
 }
 
-export interface ByColumn {
+export interface ColumnReading {
   /** How many records make a batch. */
   batchRows: number;
   /** Of the records whose offsets are in `ranges`. */

@@ -3,8 +3,8 @@ import type { SimulatedValue } from '../pipeline/simulation.js';
 import type { Extraction } from '../pipeline/sql/extraction.js';
 import type { Layout } from '../pipeline/types.js';
 import type { Batch } from './batch.js';
-import type { FileHints, Input, Records, TextFile } from './file.js';
-import type { Kernel, Reader } from './scan/kernel.js';
+import type { ByteInput, FileHints, Records, TextFile } from './file.js';
+import type { Kernel, SlotReader } from './scan/kernel.js';
 
 /** What a row of the table says. A format has up to three parts: for files, for topics, and for decoding. */
 
@@ -21,7 +21,7 @@ export interface FileFormat {
   binary?: {
     /** `start` is the file's first bytes as Latin-1. */
     recognises(start: string): boolean;
-    open(input: Input, hints: FileHints, signal: AbortSignal): Promise<Records>;
+    open(input: ByteInput, hints: FileHints, signal: AbortSignal): Promise<Records>;
   };
   /** Undefined if the text is not of this format, and `wait` if too little of a pipe has arrived to tell. */
   openText?(text: TextFile, hints: FileHints): Records | 'wait' | undefined;
@@ -64,12 +64,12 @@ export interface Conventions {
 }
 
 /** Fixed text, or a value. */
-export type Part = string | SimulatedValue;
+export type MessagePart = string | SimulatedValue;
 
 /** How the simulator writes a device's report. */
 export interface Writing {
   spelling(source: SourceSettings): Spelling;
-  parts(report: Record<string, SimulatedValue>, pipeline: Pipeline): Part[];
+  parts(report: Record<string, SimulatedValue>, pipeline: Pipeline): MessagePart[];
   /** Where one message holds the newest report of every device. */
   feed?: {
     everyMs: number;
@@ -96,7 +96,7 @@ export interface MessageFormat<Own extends Layout = Layout> {
   extraction(froms: string[], layout: Own): Extraction;
   keysOf(messages: Buffer[], froms: string[], layout: Own): SampledKeys;
   /** Sets the scanner up to find `froms`. Nothing if only SQL can read this layout. */
-  reader(kernel: Kernel, froms: string[], layout: Own): Reader | undefined;
+  reader(kernel: Kernel, froms: string[], layout: Own): SlotReader | undefined;
   /** The layout that was found in a file, changed where the pipeline now says otherwise. */
   revised(stored: Own, source: SourceSettings): Own;
   /** What the layout settles of what a pipeline may say under `source`. */

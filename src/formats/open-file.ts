@@ -1,4 +1,4 @@
-import { firstBytes, type FileHints, type Input, type Records } from './file.js';
+import { firstBytes, type ByteInput, type FileHints, type Records } from './file.js';
 import type { FormatName } from './format.js';
 import { NotData } from './problems.js';
 import { checkIsNotRefused, checkIsText } from './refusals.js';
@@ -17,7 +17,7 @@ const ADVICE = `fleetlake reads ${TITLES.slice(0, -1).join(', ')} and ${TITLES.a
 
 /** Opens `input` in the format that its content shows. `head` is its first bytes. */
 export async function openByContent(
-  input: Input,
+  input: ByteInput,
   head: Buffer,
   hints: FileHints,
   signal: AbortSignal,
@@ -34,7 +34,7 @@ export async function openByContent(
   }
 }
 
-async function openText(input: Input, head: Buffer, hints: FileHints): Promise<KnownRecords | 'wait'> {
+async function openText(input: ByteInput, head: Buffer, hints: FileHints): Promise<KnownRecords | 'wait'> {
   const marked = markedEncoding(head);
   const start = await firstBytes(asUtf8(input.read('arrived'), marked ?? UTF8), head.length);
   checkIsText(input.name, start.toString(), ADVICE);

@@ -8,12 +8,12 @@ import { json } from './json/format.js';
 import { parquet } from './parquet/format.js';
 
 /** A format that a pipeline or a layout can name fails to compile until its row has that part. */
-type Row<Name> = FileFormat &
+type FormatRow<Name> = FileFormat &
   (Name extends TopicFormatName ? TopicFormat : unknown) &
   (Name extends Layout['format'] ? MessageFormat<LayoutOf<Name>> : unknown);
 
 /** Content is tried against the rows in this order. CSV comes last, as nearly any text can pass for it. */
-export const FORMATS: { [Name in FormatName]: Row<Name> } = { 'gtfs-rt': gtfsRt, parquet, json, csv };
+export const FORMATS: { [Name in FormatName]: FormatRow<Name> } = { 'gtfs-rt': gtfsRt, parquet, json, csv };
 
 export const FORMAT_NAMES = Object.keys(FORMATS) as FormatName[];
 

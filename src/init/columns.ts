@@ -1,11 +1,9 @@
-import type { SampleColumn, SampleColumns } from '../formats/format.js';
+import type { SampleColumns } from '../formats/format.js';
 import { messageAt } from '../formats/messages.js';
 import { FORMATS, messageFormat } from '../formats/table.js';
 import type { Sample } from './sample.js';
 
 const MAX_COLUMNS = 200;
-
-export type Column = SampleColumn;
 
 export function columnsOf({ layout, messages, format }: Sample): SampleColumns {
   const records = Array.from({ length: messages.count }, (_, index) =>

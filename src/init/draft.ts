@@ -1,19 +1,20 @@
 import type { Database } from '../base/duckdb.js';
 import { FleetlakeError } from '../base/errors.js';
+import type { SampleColumn } from '../formats/format.js';
 import { excerpt } from '../formats/problems.js';
 import { FORMATS, messageFormat } from '../formats/table.js';
 import { dateSign, numberSign } from '../formats/text/spelling.js';
 import type { DateOrder } from '../pipeline/types.js';
-import { columnsOf, type Column } from './columns.js';
+import { columnsOf } from './columns.js';
 import { chooseEventTime } from './event-time.js';
 import { timeTyping, typingOf, type DraftField, type Marks } from './fields.js';
 import { namer, wantedName } from './names.js';
-import type { Sample, Settings } from './sample.js';
+import type { Sample, SampleSpelling } from './sample.js';
 import { readTimes, type Times } from './times.js';
 import { chooseViews, type DraftView } from './views.js';
 
 /** All that has been decided about a sample. */
-export interface Draft extends Settings {
+export interface Draft extends SampleSpelling {
   /** Absent when events have the time of their Kafka record. */
   time?: Times;
   fields: DraftField[];
@@ -23,7 +24,11 @@ export interface Draft extends Settings {
   notes: string[];
 }
 
-export async function draftPipeline(db: Database, sample: Sample, given: Settings & { time?: string }): Promise<Draft> {
+export async function draftPipeline(
+  db: Database,
+  sample: Sample,
+  given: SampleSpelling & { time?: string },
+): Promise<Draft> {
   const { layout } = sample;
   const { columns, notes } = columnsOf(sample);
   if (columns.length === 0) {
@@ -69,7 +74,7 @@ export async function draftPipeline(db: Database, sample: Sample, given: Setting
 }
 
 /** An order is written down only if a date proves it, since it then holds for every later file. */
-function provenDateOrder({ layout }: Sample, columns: Column[]): DateOrder | undefined {
+function provenDateOrder({ layout }: Sample, columns: SampleColumn[]): DateOrder | undefined {
   const signs = new Set(columns.flatMap(({ values }) => values.map((value = '') => dateSign(value))));
   const proven = (['dmy', 'mdy'] as const).filter((order) => signs.has(order));
   if (proven.length === 0 && !signs.has('eitherOrder')) return undefined;
@@ -84,7 +89,7 @@ function marksOf({ layout, isDecimalInDoubt }: Sample): Marks {
   return decimal === '.,' || isDecimalInDoubt ? 'grouped' : 'plain';
 }
 
-function checkDecimal({ origin, isDecimalInDoubt }: Sample, { from, values }: Column): void {
+function checkDecimal({ origin, isDecimalInDoubt }: Sample, { from, values }: SampleColumn): void {
   const unsure = isDecimalInDoubt && values.find((value = '') => numberSign(value)?.startsWith('either'));
   if (!unsure) return;
   const doubt = `${excerpt(unsure)} in ${from} can be a fraction or a number of thousands`;

@@ -1,10 +1,10 @@
 import { FleetlakeError } from '../base/errors.js';
 import { identifier } from '../base/quote.js';
+import type { SampleColumn } from '../formats/format.js';
 import { excerpt } from '../formats/problems.js';
 import { FORMATS, messageFormat } from '../formats/table.js';
 import { suggest } from '../pipeline/mistakes.js';
 import { headerKey } from '../pipeline/types.js';
-import type { Column } from './columns.js';
 import { MEANS } from './meanings.js';
 import { snakeCase } from './names.js';
 import type { Sample } from './sample.js';
@@ -13,12 +13,12 @@ import { bestTimes, type Times } from './times.js';
 const CLOCK = /^\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?$/i;
 const SPELLINGS = 'ISO 8601, a date and time as people write them, or epoch seconds or milliseconds';
 
-const exampleOf = ({ values }: Column): string => values.find(Boolean) ?? '';
+const exampleOf = ({ values }: SampleColumn): string => values.find(Boolean) ?? '';
 
 /** Which column is `event_time`. With none, it is the Kafka record's time. `named` is the user's own choice. */
 export function chooseEventTime(
   sample: Sample,
-  columns: Column[],
+  columns: SampleColumn[],
   candidates: Times[],
   named: string | undefined,
 ): { times?: Times; notes: string[] } {
@@ -62,9 +62,9 @@ export function chooseEventTime(
   return { times, notes };
 }
 
-function whyNoTime(sample: Sample, columns: Column[]): string {
+function whyNoTime(sample: Sample, columns: SampleColumn[]): string {
   const start = `${sample.origin} has no column with the time of each event`;
-  const named = (pattern: RegExp): Column[] => columns.filter(({ from }) => pattern.test(snakeCase(from)));
+  const named = (pattern: RegExp): SampleColumn[] => columns.filter(({ from }) => pattern.test(snakeCase(from)));
   const parts = ['year', 'month', 'day', 'hour', 'minute', 'second'].map((part) => named(new RegExp(`^${part}$`))[0]);
   if (parts.slice(0, 3).every(Boolean)) {
     const numbers = parts.map((part) => (part ? `${identifier(part.from)}::INT` : '0'));

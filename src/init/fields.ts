@@ -1,7 +1,7 @@
-import type { FieldType } from '../pipeline/types.js';
+import type { SampleColumn } from '../formats/format.js';
 import { excerpt } from '../formats/problems.js';
 import { numberSign } from '../formats/text/spelling.js';
-import type { Column } from './columns.js';
+import type { FieldType } from '../pipeline/types.js';
 import { MEANS } from './meanings.js';
 import type { Times } from './times.js';
 
@@ -27,7 +27,7 @@ export interface Typing {
 
 export interface DraftField extends Typing {
   name: string;
-  column: Column;
+  column: SampleColumn;
 }
 
 export function timeTyping(
@@ -40,7 +40,7 @@ export function timeTyping(
 }
 
 /** The type that fits every value that the column is likely to have, and not only those of the sample. */
-export function typingOf({ values }: Column, name: string, marks: Marks, readsMarks: boolean): Typing {
+export function typingOf({ values }: SampleColumn, name: string, marks: Marks, readsMarks: boolean): Typing {
   const present = values.filter((value) => value !== undefined);
   if (present.length > 0 && present.every((value) => /^(true|false)$/i.test(value))) return { type: 'boolean' };
   if (MEANS.id.test(name)) return { type: 'text' };

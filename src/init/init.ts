@@ -7,12 +7,12 @@ import type { Pipeline } from '../pipeline/model.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
 import { draftPipeline } from './draft.js';
 import { renderPipeline, type Heading } from './render.js';
-import type { Sample, Settings } from './sample.js';
+import type { Sample, SampleSpelling } from './sample.js';
 
 /** A pipeline for the sample, which has been parsed and has decoded it, and what the user should know about it. */
 export async function proposePipeline(
   sample: Sample,
-  options: Heading & Settings & { time?: string },
+  options: Heading & SampleSpelling & { time?: string },
 ): Promise<{ pipeline: Pipeline; notes: string[] }> {
   const draft = await withDatabase('UTC', (db) => draftPipeline(db, sample, options));
   const pipeline = await pipelineFromText(renderPipeline(sample, draft, options), 'the new pipeline');

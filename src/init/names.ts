@@ -1,4 +1,4 @@
-import type { Column } from './columns.js';
+import type { SampleColumn } from '../formats/format.js';
 
 /** Leaves room for `avg_` and a number within the 48 characters that a name may have. */
 const MAX_LENGTH = 40;
@@ -33,8 +33,8 @@ export function namer(keywords: string[]): (wanted: string) => string {
 }
 
 /** The shortest end of the column's path that tells it from the others. */
-export function wantedName(column: Column, columns: Column[]): string {
-  const ending = ({ labels }: Column, length: number): string => snakeCase(labels.slice(-length).join(' '));
+export function wantedName(column: SampleColumn, columns: SampleColumn[]): string {
+  const ending = ({ labels }: SampleColumn, length: number): string => snakeCase(labels.slice(-length).join(' '));
   let length = VAGUE.test(ending(column, 1)) ? 2 : 1;
   const isShared = (): boolean =>
     columns.some((other) => other !== column && ending(other, length) === ending(column, length));

@@ -8,7 +8,7 @@ import { sniffFile } from '../sources/files/sniff.js';
 const FILE_RECORDS = 50_000;
 const TOPIC_MESSAGES = 2000;
 
-export type Settings = Pick<SourceSettings, 'dateOrder' | 'decimal'>;
+export type SampleSpelling = Pick<SourceSettings, 'dateOrder' | 'decimal'>;
 
 /** The first records of a file or a topic. */
 export interface Sample {
@@ -25,7 +25,7 @@ export interface Sample {
   warnings: string[];
 }
 
-export async function fileSample(path: string, settings: Settings): Promise<Sample> {
+export async function fileSample(path: string, settings: SampleSpelling): Promise<Sample> {
   const { format, layout, lacksHeader, messages, warnings, doubts } = await sniffFile(path, FILE_RECORDS, settings);
   return {
     ...{ origin: path, isTopic: false, layout, lacksHeader, messages, warnings },
@@ -34,7 +34,7 @@ export async function fileSample(path: string, settings: Settings): Promise<Samp
   };
 }
 
-export async function topicSample(topic: string, brokers: string[], settings: Settings): Promise<Sample> {
+export async function topicSample(topic: string, brokers: string[], settings: SampleSpelling): Promise<Sample> {
   const { sampleTopic } = await import('../sources/kafka/sample.js');
   const values = (await sampleTopic({ brokers, topic, count: TOPIC_MESSAGES })).filter(({ length }) => length > 0);
   if (values.length === 0)

@@ -1,10 +1,10 @@
 import { LIST, listValue, VARCHAR } from '@duckdb/node-api';
 import type { Database } from '../base/duckdb.js';
+import type { SampleColumn } from '../formats/format.js';
 import { dateSign } from '../formats/text/spelling.js';
 import { DAY_MS } from '../pipeline/duration.js';
 import { commonTimeSql, formattedTimeSql, timePartsSql, wallClockSql, writtenTimeSql } from '../pipeline/sql/times.js';
 import type { DateOrder } from '../pipeline/types.js';
-import type { Column } from './columns.js';
 import { MEANS } from './meanings.js';
 import { snakeCase } from './names.js';
 
@@ -24,7 +24,7 @@ const EARLIEST_EPOCH_MS = Date.UTC(1995, 0, 1);
 
 /** A column that holds times. */
 export interface Times {
-  column: Column;
+  column: SampleColumn;
   format?: string;
   /** Epoch milliseconds for each record. */
   timesMs: (number | undefined)[];
@@ -39,7 +39,7 @@ export interface Times {
 }
 
 /** Reads a column as the decoder would, in UTC. Undefined if it does not hold times. */
-export async function readTimes(db: Database, column: Column, order?: DateOrder): Promise<Times | undefined> {
+export async function readTimes(db: Database, column: SampleColumn, order?: DateOrder): Promise<Times | undefined> {
   const distinct = [...new Set(column.values)].filter((value) => value !== undefined);
   const probe = distinct.slice(0, PROBE_VALUES);
   const isMost = (values: unknown[]): boolean =>

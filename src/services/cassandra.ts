@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { stringify } from 'yaml';
 import { HOST } from './ports.js';
-import { Server, type ServerOptions } from './server.js';
+import { Service, type ServiceOptions } from './server.js';
 
 /** OPTIONS, in version 4 of the native protocol. */
 const GREETING = Buffer.from('04' + '00' + '0001' + '05' + '00000000', 'hex');
@@ -50,7 +50,7 @@ const LOGBACK = `<configuration>
 </configuration>
 `;
 
-export interface CassandraServerOptions extends ServerOptions {
+export interface CassandraServerOptions extends ServiceOptions {
   storagePort: number;
   /** Keys of cassandra.yaml, which replace ours of the same name. */
   config?: Record<string, unknown>;
@@ -84,8 +84,8 @@ function settings({ port, storagePort, config }: CassandraServerOptions): Record
 }
 
 /** One Cassandra node, in the data centre `datacenter1`. */
-export function cassandraServer(options: CassandraServerOptions): Server {
-  return new Server(
+export function cassandraServer(options: CassandraServerOptions): Service {
+  return new Service(
     {
       name: 'Cassandra',
       coordinates: ['org.apache.cassandra:cassandra-all:5.0.9'],

@@ -5,7 +5,7 @@ import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { FleetlakeError } from '../base/errors.js';
 import { HOST } from './ports.js';
-import { Server, type Runtime, type ServerOptions } from './server.js';
+import { Service, type Runtime, type ServiceOptions } from './server.js';
 
 export const KAFKA_COORDINATES = ['org.apache.kafka:kafka_2.13:4.4.0', 'org.slf4j:slf4j-simple:1.7.36'];
 
@@ -28,7 +28,7 @@ const JVM_OPTIONS = [
   "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ss.SSSZ",
 ];
 
-export interface KafkaServerOptions extends ServerOptions {
+export interface KafkaServerOptions extends ServiceOptions {
   controllerPort: number;
   /** Broker settings, which replace ours of the same name. */
   config?: Record<string, string | number | boolean>;
@@ -81,8 +81,8 @@ async function formatStorage(dir: string, { java, jars }: Runtime, more: string[
 }
 
 /** One Kafka node that is both broker and controller. It creates topics on first use. */
-export function kafkaServer(options: KafkaServerOptions): Server {
-  return new Server(
+export function kafkaServer(options: KafkaServerOptions): Service {
+  return new Service(
     {
       name: 'Kafka',
       coordinates: KAFKA_COORDINATES,

@@ -13,7 +13,7 @@ const STOP_MS = 60_000;
 const POLL_MS = 100;
 const LOG_LINES = 15;
 
-export interface ServerOptions {
+export interface ServiceOptions {
   /** Holds the configuration, the data, the log and the process id. */
   dir: string;
   /** Where clients connect. */
@@ -66,18 +66,18 @@ async function waitFor(condition: () => boolean | Promise<boolean>, timeoutMs: n
 }
 
 /** A Java server on loopback. Its state is all in its folder, so one process can start it and another stop it. */
-export class Server {
+export class Service {
   readonly name: string;
   readonly address: string;
   readonly logPath: string;
   readonly #recipe: Recipe;
-  readonly #options: ServerOptions;
+  readonly #options: ServiceOptions;
   readonly #dir: string;
   readonly #pidPath: string;
   /** On the server's command line. It tells the server from a later process that was given the same id. */
   readonly #mark: string;
 
-  constructor(recipe: Recipe, options: ServerOptions) {
+  constructor(recipe: Recipe, options: ServiceOptions) {
     this.#recipe = recipe;
     this.#options = options;
     this.#dir = resolve(options.dir);

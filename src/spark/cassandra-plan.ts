@@ -15,9 +15,10 @@ import { replication } from '../live/cassandra/settings.js';
 import { GC_GRACE_SECONDS } from '../live/cassandra/view-sink.js';
 import { bucketSpanMs, viewTable } from '../live/cassandra/view-table.js';
 import { markIdentity } from '../live/identity.js';
-import { viewColumns } from '../pipeline/views/kinds.js';
+import { describeView } from '../pipeline/views/kinds.js';
+import type { RoundSql } from '../pipeline/views/rounds.js';
 import type { View } from '../pipeline/views/view.js';
-import { planView, type ViewPlan } from './view-plan.js';
+import { planView } from './view-plan.js';
 
 interface TablePlan {
   name: string;
@@ -32,10 +33,10 @@ interface TablePlan {
   insert: string;
   partitions: string;
   deletePartition: string;
-  /** Of a window view: the span of one partition, and how to delete some of its windows. */
+  /** Of a view with a timeline: the span of one partition, and how to delete some of its rows. */
   bucketMs?: number;
   deleteWindows?: string;
-  sql: ViewPlan;
+  sql: RoundSql;
 }
 
 export interface CassandraPlan {
@@ -57,7 +58,8 @@ function shapeOf({ columns, partitionKey, clusteringKey }: TableDefinition): str
 
 function planTable(view: View, { pipeline, events }: Lake): TablePlan {
   const [name, definition] = [tableName(pipeline.name, view.name), viewTable(view)];
-  const columns = viewColumns(view).map((column) => column.name);
+  const { timeline } = describeView(view);
+  const columns = describeView(view).columns.map((column) => column.name);
   const deletePartition = deleteCql(name, definition.partitionKey);
   return {
     name: name.table,
@@ -67,12 +69,12 @@ function planTable(view: View, { pipeline, events }: Lake): TablePlan {
     shape: shapeOf(definition),
     create: createTableCql(name, definition, [`gc_grace_seconds = ${GC_GRACE_SECONDS}`]),
     drop: `DROP TABLE IF EXISTS ${cqlTable(name)}`,
-    insert: insertCql(name, view.kind === 'window' ? ['window_bucket', 'window_key', ...columns] : columns),
+    insert: insertCql(name, timeline ? ['window_bucket', 'window_key', ...columns] : columns),
     partitions: `SELECT DISTINCT ${definition.partitionKey.map(cqlName).join(', ')} FROM ${cqlTable(name)}`,
     deletePartition,
-    ...(view.kind === 'window' && {
-      bucketMs: bucketSpanMs(view, pipeline),
-      deleteWindows: `${deletePartition} AND window_start >= ? AND window_start < ?`,
+    ...(timeline && {
+      bucketMs: bucketSpanMs(view as never, pipeline),
+      deleteWindows: `${deletePartition} AND ${cqlName(timeline.start)} >= ? AND ${cqlName(timeline.start)} < ?`,
     }),
     sql: planView(view, pipeline, events),
   };

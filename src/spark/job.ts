@@ -5,7 +5,7 @@ import { planDecoding, type DecodePlan } from './decode-plan.js';
 import type { SparkOptions } from './options.js';
 
 /** All that the runner knows of a pipeline: `Job.java` mirrors it. It holds no secret. */
-export interface Job {
+export interface SparkJob {
   name: string;
   timezone: string;
   /** The runner refuses a lake that has another `tableId` or `pipeline` by then, as the SQL is made for these. */
@@ -29,7 +29,7 @@ export interface Job {
   cassandra?: CassandraPlan;
 }
 
-export function planJob(lake: Lake, brokers: string[], options: SparkOptions): Job {
+export function planJob(lake: Lake, brokers: string[], options: SparkOptions): SparkJob {
   const { name, timezone, text, source } = lake.pipeline;
   const { group = name, untilEnd = false, acceptDataLoss = false, cassandra } = options;
   const { commitEveryMs } = lake.pipeline.lake;

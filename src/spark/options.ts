@@ -4,6 +4,7 @@ import { topicFormat } from '../formats/table.js';
 import { isOnS3, lakeAddress } from '../lake/address.js';
 import { clientOptions, replication } from '../live/cassandra/settings.js';
 import type { Output, Pipeline } from '../pipeline/model.js';
+import { describeView } from '../pipeline/views/kinds.js';
 import type { RunOptions } from '../run/options.js';
 import { securityFromEnvironment } from '../sources/kafka/security.js';
 
@@ -36,6 +37,10 @@ function beyondSpark(pipeline: Pipeline, options: SparkOptions): string[] {
     [pipeline.dedupe.length > 0, 'dedupe'],
     // A run that ends has no intake on the local engine either.
     [pipeline.intake && !options.untilEnd, 'intake'],
+    ...pipeline.views.map((view): [unknown, string] => [
+      options.cassandra && !describeView(view).rounds,
+      `the view ${view.name}`,
+    ]),
     ...pipeline.outputs.map((output): [unknown, string] => [isOn(output, options), `the output ${output.name}`]),
     [
       /BEGIN (RSA|EC) PRIVATE/.test(typeof key === 'string' ? key : ''),

@@ -9,7 +9,7 @@ import { scheduleCompaction } from '../run/schedule.js';
 import { installSpark } from './install.js';
 import { planJob } from './job.js';
 import { checkForSpark, type SparkOptions } from './options.js';
-import { submit, type Totals } from './submit.js';
+import { submit, type SparkTotals } from './submit.js';
 import { checkJobFolder, writeJob } from './write-job.js';
 
 /** Makes the lake, or fits it to a changed pipeline. One that holds this pipeline is left to the job that has it. */
@@ -26,7 +26,7 @@ export async function runSpark(
   pipeline: Pipeline,
   options: SparkOptions,
   context: RunContext,
-): Promise<Totals | undefined> {
+): Promise<SparkTotals | undefined> {
   const { log, signal } = context;
   const { lake: lakeDir = defaultLakeDir(pipeline.name), master, writeJob: jobDir, untilEnd } = options;
   const brokers = checkForSpark(pipeline, options);

@@ -13,16 +13,16 @@ import { packagePath } from '../base/package.js';
 import type { RunContext } from '../run/run.js';
 import { HOST } from '../services/ports.js';
 import { RUNNER_CLASS, type Installation } from './install.js';
-import type { Job } from './job.js';
+import type { SparkJob } from './job.js';
 import { sparkCommand, type Command } from './launcher.js';
 
-export interface Totals {
+export interface SparkTotals {
   events: number;
   rejected: number;
 }
 
 /** A line of the runner's standard output. */
-interface Report extends Partial<Totals> {
+interface RunnerLine extends Partial<SparkTotals> {
   /** A failure that the runner foresaw is an `error`, and any other is `fatal`. */
   level: keyof Log | 'fatal';
   msg: string;
@@ -54,7 +54,7 @@ function submitCommand(spark: Installation, master: string, dir: string): Promis
   });
 }
 
-async function drive({ file, args, env }: Command, { log, signal }: RunContext): Promise<Totals> {
+async function drive({ file, args, env }: Command, { log, signal }: RunContext): Promise<SparkTotals> {
   signal.throwIfAborted();
   // In a process group of its own, the driver hears of Ctrl-C only from us. It stops when its input closes, and so
   // also when this process is killed.
@@ -64,7 +64,7 @@ async function drive({ file, args, env }: Command, { log, signal }: RunContext):
   signal.addEventListener('abort', stop);
   process.once('exit', kill);
 
-  const totals: Totals = { events: 0, rejected: 0 };
+  const totals: SparkTotals = { events: 0, rejected: 0 };
   const sparkLog: string[] = [];
   const endings: { error?: string; fatal?: string } = {};
   const keep = (line: string): void => {
@@ -74,7 +74,7 @@ async function drive({ file, args, env }: Command, { log, signal }: RunContext):
   createInterface(driver.stderr).on('line', keep);
   createInterface(driver.stdout).on('line', (line) => {
     if (!line.startsWith('{"level":')) return keep(line);
-    const { level, msg, ...details } = JSON.parse(line) as Report;
+    const { level, msg, ...details } = JSON.parse(line) as RunnerLine;
     totals.events = details.events ?? totals.events;
     totals.rejected = details.rejected ?? totals.rejected;
     if (level === 'error' || level === 'fatal') endings[level] = msg;
@@ -92,7 +92,12 @@ async function drive({ file, args, env }: Command, { log, signal }: RunContext):
   );
 }
 
-export async function submit(job: Job, spark: Installation, master = EVERY_CORE, context: RunContext): Promise<Totals> {
+export async function submit(
+  job: SparkJob,
+  spark: Installation,
+  master = EVERY_CORE,
+  context: RunContext,
+): Promise<SparkTotals> {
   // Named as the local engine's scratch folders are, so that its next start removes one that a kill left behind.
   const dir = await mkdtemp(join(tmpdir(), `fleetlake-job-${process.pid}-`));
   try {

@@ -3,7 +3,7 @@ import { copyFile, mkdir, rm, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { FleetlakeError } from '../base/errors.js';
 import { RUNNER_CLASS, SPARK_VERSION, type Installation } from './install.js';
-import type { Job } from './job.js';
+import type { SparkJob } from './job.js';
 
 const JOB_FILE = 'job.json';
 
@@ -26,7 +26,7 @@ export function checkJobFolder(dir: string): void {
 }
 
 /** The folder is all that a cluster needs: it fetches nothing, and runs no Node. */
-export async function writeJob(dir: string, job: Job, { runner, libraries }: Installation): Promise<void> {
+export async function writeJob(dir: string, job: SparkJob, { runner, libraries }: Installation): Promise<void> {
   await mkdir(dir, { recursive: true });
   await writeFile(join(dir, JOB_FILE), `${JSON.stringify(job, null, 2)}\n`);
   await rm(join(dir, 'jars'), { recursive: true, force: true });

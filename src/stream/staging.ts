@@ -8,7 +8,7 @@ import { eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { columnDefinitions, columnList } from '../pipeline/names.js';
 import { VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
-import { scannedSql } from '../pipeline/sql/scanned.js';
+import { mayRefuseScanned, scannedSql } from '../pipeline/sql/scanned.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
 import type { Column } from '../pipeline/types.js';
 import { isFull, type Parcel, type Part, type Size } from './inbox.js';
@@ -121,20 +121,20 @@ export class Staging {
 
   /** Nothing if some of its scanned rows may have to be left out, which takes a table. */
   async #leaveInSpool({ scanned, scannedCount, files }: Part): Promise<Taken | undefined> {
-    const { derived, dedupe } = this.pipeline;
-    if (!scanned || scannedCount === undefined || dedupe.length > 0) return undefined;
+    const mayBeRefused = mayRefuseScanned(this.pipeline);
+    if (!scanned || scannedCount === undefined || this.pipeline.dedupe.length > 0) return undefined;
     const events = scannedSql(this.pipeline, scanned);
-    const [refused] = derived.length > 0 ? await this.db.all(`SELECT 1 FROM ${events} WHERE NOT _is_good LIMIT 1`) : [];
+    const [refused] = mayBeRefused ? await this.db.all(`SELECT 1 FROM ${events} WHERE NOT _is_good LIMIT 1`) : [];
     if (refused) return undefined;
     this.#inSpools.push({ events, files });
-    return { taken: scannedCount, arrivals: derived.length > 0 ? scanned : undefined };
+    return { taken: scannedCount, arrivals: mayBeRefused ? scanned : undefined };
   }
 
   async #addScanned({ scanned, scannedCount }: Part, closedBeforeMs?: number): Promise<Taken> {
     if (!scanned) return { taken: 0 };
-    const { derived, source } = this.pipeline;
+    const { source } = this.pipeline;
     const events = scannedSql(this.pipeline, scanned);
-    const mayBeRefused = derived.length > 0 || scannedCount === undefined;
+    const mayBeRefused = mayRefuseScanned(this.pipeline) || scannedCount === undefined;
     const conditions = ['_is_good'];
     if (scannedCount === undefined) {
       conditions.push(`event_time <= ${timestampLiteral(Date.now() + source.maxAheadMs)}`);

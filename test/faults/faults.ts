@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import type { Server } from '../../src/services/server.js';
+import type { Service } from '../../src/services/server.js';
 import { deal, type Random } from '../../src/sources/simulator/random.js';
 import { eventually } from '../support/cli.js';
 import { hasEnded, type Job, type Jobs } from './jobs.js';
@@ -48,7 +48,7 @@ async function ending(job: Job, timeoutMs: number) {
   return { status: status ?? job.child.signalCode, stderr };
 }
 
-async function restartBroker(servers: Servers, broker: Server) {
+async function restartBroker(servers: Servers, broker: Service) {
   await broker.start();
   await eventually(async () => expect((await servers.partitions()).every((each) => each.isInSync)).toBe(true), 120_000);
 }

@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { proposePipeline } from '../../src/init/init.js';
-import { fileSample, type Settings } from '../../src/init/sample.js';
 import { query, stream } from '../../src/index.js';
+import { proposePipeline } from '../../src/init/init.js';
+import { fileSample, type SampleSpelling } from '../../src/init/sample.js';
 import type { Pipeline } from '../../src/pipeline/model.js';
 import { tempDir } from '../support/files.js';
 
-async function init(lines: (string | object)[], options: Settings & { time?: string; timezone?: string } = {}) {
+async function init(lines: (string | object)[], options: SampleSpelling & { time?: string; timezone?: string } = {}) {
   const dir = tempDir();
   const [input, yaml, lake] = ['sample', 'sample.yaml', 'lake'].map((name) => join(dir, name));
   writeFileSync(input, lines.map((line) => `${typeof line === 'string' ? line : JSON.stringify(line)}\n`).join(''));

@@ -1,20 +1,8 @@
+import { LOWER } from '../ascii';
+
 /** Bytes are read a vector or two at a time, so up to this many past their end. Every `Area` has room for that. */
 const OVERREAD: usize = 32;
 const VECTOR: usize = 16;
-
-export const TAB: u32 = 0x09;
-export const LF: u32 = 0x0a;
-export const CR: u32 = 0x0d;
-export const SPACE: u32 = 0x20;
-export const QUOTE: u32 = 0x22;
-export const PLUS: u32 = 0x2b;
-export const COMMA: u32 = 0x2c;
-export const MINUS: u32 = 0x2d;
-export const POINT: u32 = 0x2e;
-export const ZERO: u32 = 0x30;
-export const COLON: u32 = 0x3a;
-/** What turns an ASCII letter into lower case. */
-export const LOWER: u32 = 0x20;
 
 /** Memory that grows, and may move when it does. Pages that are never written cost nothing. */
 export class Area {

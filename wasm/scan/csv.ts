@@ -1,5 +1,6 @@
 /** One pass over a CSV record: it checks all of it, and leaves each cell in the slot with its number. */
-import { byteAt, CR, LF, nextSpecial, QUOTE, SPACE, TAB, vectorOf, wideCharacterEnd } from './bytes';
+import { CR, LF, QUOTE, SPACE, TAB } from '../ascii';
+import { byteAt, nextSpecial, vectorOf, wideCharacterEnd } from './bytes';
 import { Kind, scratchStart, setRewritten, Slot, slotAt } from './slot';
 
 const quotes = vectorOf(QUOTE);

@@ -1,4 +1,5 @@
-import { byteAt, isSame, lowerWord, POINT, ZERO } from './bytes';
+import { POINT, ZERO } from '../ascii';
+import { byteAt, isSame, lowerWord } from './bytes';
 import { Column, NULL, Type } from './column';
 import { FALSE, isLiteral, TRUE } from './json/values';
 import { asDouble, asInteger, digitCount, hasExponent, isShortest, NOT_WHOLE, readNumber } from './numbers';

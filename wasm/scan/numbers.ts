@@ -1,4 +1,5 @@
-import { byteAt, LOWER, MINUS, PLUS, POINT, ZERO } from './bytes';
+import { LOWER, MINUS, PLUS, POINT, ZERO } from '../ascii';
+import { byteAt } from './bytes';
 import { longNumber } from './host';
 
 /** So many digits fit 64 bits. */

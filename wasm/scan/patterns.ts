@@ -1,5 +1,6 @@
 /** Reads times by the patterns that `src/formats/scan/time-patterns.ts` makes. */
-import { Area, byteAt, LOWER, lowerWord, SPACE } from './bytes';
+import { LOWER, SPACE } from '../ascii';
+import { Area, byteAt, lowerWord } from './bytes';
 import { digitAt } from './numbers';
 import { hourNumber, offsetUs, shiftUs, wallClockUs } from './times';
 

@@ -1,5 +1,6 @@
 /** Times as epoch microseconds, or NaN. Those are exact as doubles until 2255, and none after 2199 is read. */
-import { byteAt, COLON, MINUS, PLUS, POINT, SPACE } from './bytes';
+import { COLON, MINUS, PLUS, POINT, SPACE } from '../ascii';
+import { byteAt } from './bytes';
 import { zoneShiftUs } from './host';
 import { asDouble, digitAt, readNumber } from './numbers';
 

@@ -1,12 +1,4 @@
-export const SPACE: u8 = 0x20;
-export const QUOTE: u8 = 0x22;
-export const PLUS: u8 = 0x2b;
-export const COMMA: u8 = 0x2c;
-export const MINUS: u8 = 0x2d;
-export const POINT: u8 = 0x2e;
-export const SLASH: u8 = 0x2f;
-export const ZERO: u8 = 0x30;
-export const BACKSLASH: u8 = 0x5c;
+import { SPACE, ZERO } from '../ascii';
 
 export function isDigit(byte: u8): bool {
   return u32(byte) - ZERO < 10;

@@ -1,5 +1,6 @@
 /** The quick form of `noteRow` in `src/formats/csv/signs.ts`, and a search that spares most files even that. */
-import { bitsWithin, COMMA, find, isDigit, mayBeSpace, PLUS, POINT, QUOTE, SPACE } from './bytes';
+import { COMMA, PLUS, POINT, QUOTE, SPACE } from '../ascii';
+import { bitsWithin, find, isDigit, mayBeSpace } from './bytes';
 import { commaSign, dateSign, numberSign, Sign } from './signs';
 
 /** The bits of a column's role. */

@@ -1,9 +1,8 @@
 /** Searches that spare most records a closer look for dates. */
-import { BACKSLASH, isDigit, mayBeSpace, QUOTE, SLASH, SPACE, ZERO } from './bytes';
+import { BACKSLASH, COLON, LOWER, QUOTE, SLASH, SPACE, ZERO } from '../ascii';
+import { isDigit, mayBeSpace } from './bytes';
 import { dateSign, Sign } from './signs';
 
-const COLON: u8 = 0x3a;
-const LOWER_CASE: u8 = 0x20;
 /** One more than the longest date, 14/03/2024. */
 const DATE_BYTES: usize = 11;
 
@@ -37,9 +36,9 @@ function slashesBeforeDigits(at: usize): v128 {
  * bits of `wanted`. Otherwise `end`. The key is ASCII in lower case, and lies before the texts.
  */
 export function findDate(start: usize, end: usize, key: usize, length: usize, wanted: u32): usize {
-  const last = i8x16.splat(load<u8>(key + length - 1) | LOWER_CASE);
-  const first = i8x16.splat(load<u8>(key) | LOWER_CASE);
-  const lower = i8x16.splat(LOWER_CASE);
+  const last = i8x16.splat(load<u8>(key + length - 1) | LOWER);
+  const first = i8x16.splat(load<u8>(key) | LOWER);
+  const lower = i8x16.splat(LOWER);
   for (let block = start; block < end; block += 16) {
     const bytes = v128.load(block);
     const before = v128.load(block - 1);
@@ -63,14 +62,14 @@ export function findDate(start: usize, end: usize, key: usize, length: usize, wa
 function escapeSign(digits: usize): Sign {
   if (load<u16>(digits) != 0x3030) return Sign.None;
   const high = load<u8>(digits + 2) - ZERO;
-  const low = load<u8>(digits + 3) | LOWER_CASE;
+  const low = load<u8>(digits + 3) | LOWER;
   const mayHide = high == 2 ? low == ZERO || low == 0x64 : high == 3 ? isDigit(low) : high >= 4 && high <= 7;
   return mayHide ? Sign.Unsure : Sign.None;
 }
 
 function signAfterKey(quote: usize, end: usize, key: usize, length: usize): Sign {
   for (let index: usize = 0; index < length; index++) {
-    if ((load<u8>(quote - length + index) ^ load<u8>(key + index)) & ~LOWER_CASE) return Sign.None;
+    if ((load<u8>(quote - length + index) ^ load<u8>(key + index)) & ~LOWER) return Sign.None;
   }
   let at = afterSpace(quote + 1, end);
   if (load<u8>(at) != COLON) return Sign.None;

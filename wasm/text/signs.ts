@@ -1,5 +1,6 @@
 /** The quick forms of the signs in `src/formats/text/spelling.ts`, of trimmed text. */
-import { COMMA, digitsAt, isDigit, MINUS, PLUS, POINT, SLASH, ZERO } from './bytes';
+import { COMMA, MINUS, PLUS, POINT, SLASH, ZERO } from '../ascii';
+import { digitsAt, isDigit } from './bytes';
 
 /** In the order of `SIGNS`, and two more. The caller must judge a value that is `Unsure`. */
 export enum Sign {

@@ -1,5 +1,5 @@
 /** How a CSV file is laid out. */
-export interface Table {
+export interface CsvShape {
   delimiter: string;
   columns: string[];
   hasHeader: boolean;

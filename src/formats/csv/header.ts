@@ -1,7 +1,7 @@
 import { FleetlakeError } from '../../base/errors.js';
 import { headerKey } from '../../pipeline/types.js';
 import { excerpt, NotData } from '../problems.js';
-import { cellsOf, fits, isFigure, withoutTrailingEmpty, type Table } from './cells.js';
+import { cellsOf, fits, isFigure, withoutTrailingEmpty, type CsvShape } from './cells.js';
 
 /** What a pipeline says about a table. With none of it, the table is told by its shape alone. */
 export interface TableHints {
@@ -12,28 +12,28 @@ export interface TableHints {
   columns?: string[];
 }
 
-interface Row {
+interface CsvRow {
   /** The indexes of its first line and of the line after it. */
   start: number;
   end: number;
   cells: string[];
 }
 
-interface Reading {
+interface DelimitedRows {
   delimiter: string;
-  rows: Row[];
+  rows: CsvRow[];
 }
 
 /** `rank` is compared from the left, and the earlier of two equals wins. */
-type Candidate = Reading & { header: Row; rank: number[] };
+type Candidate = DelimitedRows & { header: CsvRow; rank: number[] };
 
-type Found = { table: Table; warning?: string };
+type FoundShape = { table: CsvShape; warning?: string };
 
 const DELIMITERS = [',', ';', '\t', '|', '\x01', '\x1f'];
 const MAX_ROW_LINES = 10;
 
 /** Finds the delimiter and the header in the first lines of a file. */
-export function findTable(name: string, lines: string[], hints: TableHints): Found {
+export function findTable(name: string, lines: string[], hints: TableHints): FoundShape {
   const declared = /^"?sep=(.)"?$/i.exec(lines[0] ?? '')?.[1];
   const given = declared ?? hints.delimiter;
   const present = DELIMITERS.filter((delimiter) => delimiter === ',' || lines.some((line) => line.includes(delimiter)));
@@ -68,8 +68,8 @@ export function findTable(name: string, lines: string[], hints: TableHints): Fou
   throw isTable ? new FleetlakeError('input', message) : new NotData(message);
 }
 
-function rowsOf(lines: string[], skip: number, delimiter: string): Row[] {
-  const rows: Row[] = [];
+function rowsOf(lines: string[], skip: number, delimiter: string): CsvRow[] {
+  const rows: CsvRow[] = [];
   for (let start = skip; start < lines.length; start++) {
     for (let end = start + 1; end <= Math.min(start + MAX_ROW_LINES, lines.length); end++) {
       const cells = cellsOf(lines.slice(start, end).join('\n'), delimiter);
@@ -83,7 +83,7 @@ function rowsOf(lines: string[], skip: number, delimiter: string): Row[] {
 }
 
 /** Rows that hold the pipeline's column names. */
-function namedHeaders(reading: Reading, { wanted = [], columns }: TableHints): Candidate[] {
+function namedHeaders(reading: DelimitedRows, { wanted = [], columns }: TableHints): Candidate[] {
   const keys = new Set(wanted.map(headerKey));
   // Most cells start with a digit, which `headerKey` keeps.
   const hasNumberedKey = [...keys].some((key) => /^\d/.test(key));
@@ -107,7 +107,7 @@ function namedHeaders(reading: Reading, { wanted = [], columns }: TableHints): C
 }
 
 /** Rows of names that stand over rows of their own width. */
-function shapedHeaders(reading: Reading): Candidate[] {
+function shapedHeaders(reading: DelimitedRows): Candidate[] {
   return reading.rows.flatMap((header, index) => {
     const names = new Set(header.cells.filter((cell) => cell !== ''));
     if (names.size < 2 || [...names].some((cell) => isFigure(cell) && !/\p{L}{3}/u.test(cell))) return [];
@@ -116,7 +116,7 @@ function shapedHeaders(reading: Reading): Candidate[] {
   });
 }
 
-function headsRows(header: Row, rows: Row[]): boolean {
+function headsRows(header: CsvRow, rows: CsvRow[]): boolean {
   const below = rows.filter(({ start }) => start > header.start);
   const widths = [header.cells.length, withoutTrailingEmpty(header.cells).length];
   return below.filter(({ cells }) => widths.some((width) => fits(cells, width))).length * 2 >= below.length;
@@ -128,7 +128,12 @@ function best(candidates: Candidate[]): Candidate | undefined {
   return candidates.toSorted(compare)[0];
 }
 
-function withHeader(name: string, lines: string[], { delimiter, rows, header }: Candidate, hints: TableHints): Found {
+function withHeader(
+  name: string,
+  lines: string[],
+  { delimiter, rows, header }: Candidate,
+  hints: TableHints,
+): FoundShape {
   const keys = header.cells.map(headerKey);
   const twice = hints.wanted?.map(headerKey).find((key) => keys.indexOf(key) !== keys.lastIndexOf(key));
   if (twice !== undefined) {
@@ -155,7 +160,12 @@ function withHeader(name: string, lines: string[], { delimiter, rows, header }: 
   return { table, warning: `${warning}. Lines above the header are not loaded.` };
 }
 
-function withoutHeader(name: string, lines: string[], readings: Reading[], columns: string[]): Found | undefined {
+function withoutHeader(
+  name: string,
+  lines: string[],
+  readings: DelimitedRows[],
+  columns: string[],
+): FoundShape | undefined {
   const [first, second] = readings
     .map(({ delimiter, rows }) => ({ delimiter, rows: rows.filter(({ cells }) => fits(cells, columns.length)) }))
     .sort((a, b) => b.rows.length - a.rows.length);
@@ -180,7 +190,7 @@ function isData(cells: string[]): boolean {
 }
 
 /** The number of cells that most rows have, or 0. */
-function usualWidth(rows: Row[]): number {
+function usualWidth(rows: CsvRow[]): number {
   const widths = rows.map(({ cells }) => cells.length);
   return widths.find((width) => widths.filter((other) => other === width).length * 2 > widths.length) ?? 0;
 }

@@ -3,12 +3,12 @@ import { headerKey } from '../../pipeline/types.js';
 import type { Splitter } from '../pieces.js';
 import { excerpt } from '../problems.js';
 import { finder, lineSplitter, QUOTE, SPACE, type Lines } from '../text/lines.js';
-import { cellsOf, fits, isFigure, looseCellsOf, withoutTrailingEmpty, type Table } from './cells.js';
+import { cellsOf, fits, isFigure, looseCellsOf, withoutTrailingEmpty, type CsvShape } from './cells.js';
 
 /** A quote that is still open after so many bytes is taken for a stray one. */
 const MAX_QUOTED_BYTES = 256 * 1024;
 
-export function csvSplitter(name: string, table: Table): Splitter {
+export function csvSplitter(name: string, table: CsvShape): Splitter {
   const delimiter = Buffer.from(table.delimiter);
   const preamble = new Set(table.preamble);
   const except = table.preamble.map((line) => Buffer.from(line));
@@ -52,7 +52,7 @@ function hasFigure(data: Buffer, start: number, end: number): boolean {
 }
 
 /** Fails on a header with other columns, since the rows under it would be read into the wrong fields. */
-function repeatsHeader(name: string, line: number, cells: string[], table: Table): boolean {
+function repeatsHeader(name: string, line: number, cells: string[], table: CsvShape): boolean {
   const expected = withoutTrailingEmpty(table.columns).map(headerKey);
   const keys = withoutTrailingEmpty(cells).map(headerKey);
   if (keys.join('\n') === expected.join('\n')) return true;
@@ -97,7 +97,7 @@ function scanQuotes(
  * only if that gives a well-formed record of the right width and takes in no line that is a row by itself. Otherwise it
  * is a stray, and its line stands alone.
  */
-function quotedRecordEnd(lines: Lines, start: number, firstEnd: number, table: Table): number | undefined {
+function quotedRecordEnd(lines: Lines, start: number, firstEnd: number, table: CsvShape): number | undefined {
   const { data, final } = lines;
   const width = table.columns.length;
   const delimiter = Buffer.from(table.delimiter);

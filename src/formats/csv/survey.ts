@@ -1,16 +1,16 @@
 import { headerKey } from '../../pipeline/types.js';
-import type { FileHints, Input, Records, Survey } from '../file.js';
+import type { ByteInput, FileHints, Records, Survey } from '../file.js';
 import { FREE_AT, sharedKernel } from '../text/kernel.js';
 import type { Evidence } from '../text/spelling.js';
 import { dateFinder, dateKeysOf, keysOf, verdictOf } from '../text/survey.js';
-import type { Table } from './cells.js';
+import type { CsvShape } from './cells.js';
 import { DATE, noteRows, NUMBER } from './signs.js';
 
 const COMMA_NUMBER = /,\d/;
 
 /** A table is read to its end in any case, so that a second header stops the load before it starts. */
 export async function surveyCsv(
-  { input, pieces, table }: { input: Input; pieces: Records['pieces']; table: Table },
+  { input, pieces, table }: { input: ByteInput; pieces: Records['pieces']; table: CsvShape },
   hints: FileHints,
 ): Promise<Survey> {
   const { columns, delimiter } = table;

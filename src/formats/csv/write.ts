@@ -1,7 +1,7 @@
 import { FleetlakeError } from '../../base/errors.js';
 import type { SimulatedValue } from '../../pipeline/simulation.js';
 import { headerKey } from '../../pipeline/types.js';
-import type { Part, Spelling, Writing } from '../format.js';
+import type { MessagePart, Spelling, Writing } from '../format.js';
 import { csvColumns } from './topic.js';
 
 export const csvWriting: Writing = {
@@ -15,7 +15,7 @@ function csvSpelling(delimiter: string, decimalMark: string): Spelling {
   return { text, missing: '', decimalMark, quotesNumber: () => decimalMark === delimiter };
 }
 
-function csvParts(columns: string[], message: Record<string, SimulatedValue>, delimiter: string): Part[] {
+function csvParts(columns: string[], message: Record<string, SimulatedValue>, delimiter: string): MessagePart[] {
   const stray = Object.keys(message).find((key) => !columns.map(headerKey).includes(headerKey(key)));
   if (stray !== undefined) {
     throw new FleetlakeError(

@@ -82,11 +82,11 @@ const SCHEMA = `
 
 const typeOf = lazySchema(SCHEMA);
 
-type Plain = Record<string, unknown>;
+type FeedObject = Record<string, unknown>;
 
 /** One JSON message for each vehicle in a feed, with the feed's header under `header`. */
 export function feedEntities(bytes: Uint8Array): string[] {
-  const { header, entity = [] } = decode(bytes) as { header?: Plain; entity?: { vehicle?: Plain }[] };
+  const { header, entity = [] } = decode(bytes) as { header?: FeedObject; entity?: { vehicle?: FeedObject }[] };
   if (header === undefined) throw new FleetlakeError('input', 'not a GTFS-Realtime feed: it has no header');
   return entity.flatMap(({ vehicle, ...rest }) =>
     vehicle
@@ -114,7 +114,7 @@ export function expandFeeds(batch: Batch): Batch {
   return { ...batch, layout: { format: 'json' }, messages: entities.take(), faults };
 }
 
-function decode(bytes: Uint8Array): Plain {
+function decode(bytes: Uint8Array): FeedObject {
   const feed = typeOf('FeedMessage');
   try {
     return plain(feed, feed.decode(bytes));
@@ -124,11 +124,11 @@ function decode(bytes: Uint8Array): Plain {
 }
 
 /** Only what was on the wire: a decoded message inherits the defaults, and owns the rest. */
-function plain(type: Protobuf.Type, message: object): Plain {
-  const result: Plain = {};
+function plain(type: Protobuf.Type, message: object): FeedObject {
+  const result: FeedObject = {};
   for (const field of type.fieldsArray) {
     if (!Object.hasOwn(message, field.name)) continue;
-    const value = (message as Plain)[field.name];
+    const value = (message as FeedObject)[field.name];
     if (!Array.isArray(value)) result[field.name] = plainValue(field, value);
     else if (value.length > 0) result[field.name] = value.map((item) => plainValue(field, item));
   }

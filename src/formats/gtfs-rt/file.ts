@@ -1,5 +1,5 @@
 import { FleetlakeError, messageOf } from '../../base/errors.js';
-import { firstBytes, type FileHints, type Input, type Records } from '../file.js';
+import { firstBytes, type ByteInput, type FileHints, type Records } from '../file.js';
 import { surveyJson } from '../json/survey.js';
 import { pieceOf, type Piece } from '../pieces.js';
 import { feedEntities } from './feed.js';
@@ -12,7 +12,7 @@ export function startsLikeFeed(start: string): boolean {
   return version !== undefined && version < '\t';
 }
 
-export async function openFeed(input: Input, hints: FileHints): Promise<Records> {
+export async function openFeed(input: ByteInput, hints: FileHints): Promise<Records> {
   const bytes = await firstBytes(input.read('last'), MAX_FEED_BYTES);
   try {
     if (bytes.length === MAX_FEED_BYTES)

@@ -1,10 +1,10 @@
-import type { Kernel, Reader } from '../scan/kernel.js';
+import type { Kernel, SlotReader } from '../scan/kernel.js';
 import { keyPaths } from './extraction.js';
 
 /** As in `wasm/scan/json/nodes.ts`. */
 const [UNWANTED, UNSURE] = [-1, -2];
 
-interface Node {
+interface KeyNode {
   parent: number;
   key: string;
   slot: number;
@@ -19,9 +19,9 @@ const caseless = (key: string): string => key.replace(/[A-Z]+/g, (letters) => le
 const roughly = (key: string): string => key.toLowerCase().toUpperCase().normalize('NFKD').replace(/\p{M}/gu, '');
 
 /** Gives the kernel the tree of the keys that lead to `froms`. */
-export function jsonReader(kernel: Kernel, froms: string[]): Reader {
+export function jsonReader(kernel: Kernel, froms: string[]): SlotReader {
   const slots = new Map([...new Set(froms.map(caseless))].map((from, slot) => [from, slot]));
-  const nodes: Node[] = [{ parent: 0, key: '', slot: -1, children: new Map() }];
+  const nodes: KeyNode[] = [{ parent: 0, key: '', slot: -1, children: new Map() }];
   const childOf = (parent: number, key: string): number => {
     const { children } = nodes[parent]!;
     if (!children.has(key)) children.set(key, nodes.push({ parent, key, slot: -1, children: new Map() }) - 1);

@@ -1,4 +1,4 @@
-import type { FileHints, Input, Records, Survey } from '../file.js';
+import type { ByteInput, FileHints, Records, Survey } from '../file.js';
 import { messageAt, type Messages } from '../messages.js';
 import { dateSign, type Evidence, type Sign } from '../text/spelling.js';
 import { DATE, dateFinder, dateKeysOf, note, verdictOf } from '../text/survey.js';
@@ -6,7 +6,7 @@ import { recordsWithDates } from './dates.js';
 
 /** Records that are JSON, whatever their file is. */
 export interface JsonRecords extends Pick<Records, 'pieces'> {
-  input: Input;
+  input: ByteInput;
   /** What an offset counts. */
   unit: 'line' | 'record';
   /** If not, only the first piece is searched for dates. */

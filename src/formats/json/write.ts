@@ -1,5 +1,5 @@
 import type { SimulatedValue } from '../../pipeline/simulation.js';
-import type { Part, Spelling, Writing } from '../format.js';
+import type { MessagePart, Spelling, Writing } from '../format.js';
 
 const JSON_SPELLING: Spelling = {
   text: (value) => JSON.stringify(value),
@@ -14,7 +14,7 @@ export const jsonWriting: Writing = {
 };
 
 /** Dotted keys nest, unless their first step is itself a key. */
-function jsonParts(entries: [string, SimulatedValue][]): Part[] {
+function jsonParts(entries: [string, SimulatedValue][]): MessagePart[] {
   const keys = new Set(entries.map(([key]) => key));
   const members = new Map<string, SimulatedValue | [string, SimulatedValue][]>();
   for (const [key, value] of entries) {

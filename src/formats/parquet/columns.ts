@@ -5,9 +5,9 @@ import { chainSql, MAX_KEY_BYTES } from '../../pipeline/sql/decode.js';
 import { instantSql } from '../../pipeline/sql/times.js';
 import { kindOf, valueChecks, valueSql, type Own, type Reading } from '../../pipeline/sql/values.js';
 import { TYPES } from '../../pipeline/types.js';
-import type { ByColumn, FileHints } from '../file.js';
+import type { ColumnReading, FileHints } from '../file.js';
 import { findValue } from './paths.js';
-import { amongSql, inUtcSql, isZoneFree, ROW_NUMBER, rowJsonSql, type ParquetRows, type Value } from './rows.js';
+import { amongSql, inUtcSql, isZoneFree, ROW_NUMBER, rowJsonSql, type ParquetRows, type ParquetValue } from './rows.js';
 
 /**
  * Reads fields from a file's columns with no JSON between. A value of a fitting type is taken as it is. Any other
@@ -21,13 +21,16 @@ const INTEGERS = [Id.TINYINT, Id.SMALLINT, Id.INTEGER, Id.BIGINT, Id.UTINYINT, I
 const WALL_CLOCKS = [Id.TIMESTAMP, Id.TIMESTAMP_S, Id.TIMESTAMP_MS];
 
 /** `direct` gives the value wherever it is not NULL. Elsewhere `text` decides, if there is one. */
-interface Route {
+interface Conversion {
   direct?: string;
   text?: string;
 }
 
 /** Undefined where only JSON can tell what some field reads. */
-export function columnRelations(rows: ParquetRows, { fields, timezone }: FileHints): ByColumn['relations'] | undefined {
+export function columnRelations(
+  rows: ParquetRows,
+  { fields, timezone }: FileHints,
+): ColumnReading['relations'] | undefined {
   if (!fields || !timezone || !rows.columns.every(isZoneFree)) return undefined;
   const routes = fields.map((field) => {
     const value = field.from === undefined ? 'unclear' : findValue(rows.columns, field.from);
@@ -48,7 +51,12 @@ export function columnRelations(rows: ParquetRows, { fields, timezone }: FileHin
   };
 }
 
-function scannedSql(fields: Field[], routes: Route[], select: (list: string[]) => string, reading: Reading): string {
+function scannedSql(
+  fields: Field[],
+  routes: Conversion[],
+  select: (list: string[]) => string,
+  reading: Reading,
+): string {
   const [read, values, problems]: [string[], string[], string[]] = [
     ['NULL::TIMESTAMPTZ AS _record_time'],
     [],
@@ -73,7 +81,7 @@ function scannedSql(fields: Field[], routes: Route[], select: (list: string[]) =
   return `(${chainSql(select(read), [values, [isGood]], list)} WHERE _is_plain)`;
 }
 
-function routeOf(field: Field, value: Value, timezone: string): Route {
+function routeOf(field: Field, value: ParquetValue, timezone: string): Conversion {
   const { sql, type } = value;
   const isInteger = INTEGERS.includes(type.typeId);
   const isReal = type.typeId === Id.DOUBLE || type.typeId === Id.FLOAT;
@@ -90,7 +98,7 @@ function routeOf(field: Field, value: Value, timezone: string): Route {
     : { direct: usualTimeSql(value, timezone), text: textSql(value) };
 }
 
-function usualTimeSql({ sql, type: { typeId } }: Value, timezone: string): string | undefined {
+function usualTimeSql({ sql, type: { typeId } }: ParquetValue, timezone: string): string | undefined {
   if (INTEGERS.includes(typeId)) {
     // With ten digits or thirteen, a number cannot be a date such as 20240501.
     return `CASE WHEN ${sql} BETWEEN 1e9::BIGINT AND 4e9::BIGINT THEN make_timestamptz(${sql}::BIGINT * 1000000)
@@ -102,7 +110,7 @@ function usualTimeSql({ sql, type: { typeId } }: Value, timezone: string): strin
   return `CASE WHEN ${clock} BETWEEN '1900-01-01' AND '2200-01-01' THEN CASE WHEN ${isWhole} THEN ${instantSql(clock, timezone)} END END`;
 }
 
-function textSql(value: Value): string {
+function textSql(value: ParquetValue): string {
   const { sql, type } = value;
   if (isText(type) || INTEGERS.includes(type.typeId)) return `${sql}::VARCHAR`;
   return type.typeId === Id.TIMESTAMP_TZ ? inUtcSql(value) : `json_extract_string(to_json(${inUtcSql(value)}), '$')`;

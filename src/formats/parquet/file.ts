@@ -2,7 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { FleetlakeError, messageOf } from '../../base/errors.js';
 import { openWorkspace } from '../../base/workspace.js';
-import type { FileHints, Input, Records } from '../file.js';
+import type { ByteInput, FileHints, Records } from '../file.js';
 import { jsonLinesSplitter } from '../json/split.js';
 import { surveyJson } from '../json/survey.js';
 import type { Piece } from '../pieces.js';
@@ -12,7 +12,7 @@ import { JsonLines } from './json-lines.js';
 import { describeRows } from './rows.js';
 
 /** Its records are its rows as JSON objects, in the file's order. */
-export async function openParquet(input: Input, hints: FileHints, signal: AbortSignal): Promise<Records> {
+export async function openParquet(input: ByteInput, hints: FileHints, signal: AbortSignal): Promise<Records> {
   const workspace = await openWorkspace('UTC', { spareCores: 1 });
   const fail = (cause: unknown): never => {
     if (cause instanceof FleetlakeError || signal.aborted) throw cause;

@@ -6,12 +6,12 @@ import type { OffsetRange } from '../file.js';
 /** A row of a Parquet file means what its JSON object means. Stored digests are of that text, so it must not change. */
 
 /** A column, or a part of one. */
-export interface Value {
+export interface ParquetValue {
   sql: string;
   type: DuckDBType;
 }
 
-export interface Member extends Value {
+export interface Member extends ParquetValue {
   name: string;
 }
 
@@ -56,7 +56,7 @@ export function amongSql(ranges: OffsetRange[]): string {
   return ranges.map(([first, last]) => `${ROW_NUMBER} BETWEEN ${first - 1} AND ${last - 1}`).join(' OR ');
 }
 
-export function membersOf({ sql, type }: Value): Member[] | undefined {
+export function membersOf({ sql, type }: ParquetValue): Member[] | undefined {
   if (type.typeId !== DuckDBTypeId.STRUCT) return undefined;
   return type.entryNames.map((name, index) => ({
     name,
@@ -68,7 +68,7 @@ export function membersOf({ sql, type }: Value): Member[] | undefined {
 const hasInstant = (type: DuckDBType): boolean => type.toString().includes('TIMESTAMP WITH TIME ZONE');
 
 /** The value with each instant in it as text in UTC. DuckDB would write it in the session's zone, and more slowly. */
-export function inUtcSql(value: Value): string {
+export function inUtcSql(value: ParquetValue): string {
   const { sql, type } = value;
   if (!hasInstant(type)) return sql;
   if (type.typeId === DuckDBTypeId.TIMESTAMP_TZ) {
@@ -82,7 +82,7 @@ export function inUtcSql(value: Value): string {
 }
 
 /** Whether `inUtcSql` reaches every instant. It does not look into a map. */
-export function isZoneFree(value: Value): boolean {
+export function isZoneFree(value: ParquetValue): boolean {
   const { type } = value;
   if (type.typeId === DuckDBTypeId.LIST) return isZoneFree({ ...value, type: type.valueType });
   return membersOf(value)?.every(isZoneFree) ?? (type.typeId === DuckDBTypeId.TIMESTAMP_TZ || !hasInstant(type));

@@ -47,14 +47,14 @@ export interface Kernel {
 }
 
 /** What `wasm/scan/host.ts` declares. */
-export interface Host {
+export interface KernelHost {
   longNumber(start: number, end: number): number;
   zoneShiftUs(hour: number): number;
   nodeOfKey(parent: number, start: number, end: number): number;
 }
 
 /** How the kernel finds the values in messages of one layout, once a format has set it up for that. */
-export interface Reader {
+export interface SlotReader {
   slotCount: number;
   /** Undefined if no message of this layout can have the value. */
   slotOf(from: string): number | undefined;
@@ -78,7 +78,7 @@ export const IF_MISSING = { null: 0, refuse: 1, recordTime: 2 };
 
 const instantiate = wasmModule<Kernel>('scan');
 
-export function openKernel(host: Host): Kernel {
+export function openKernel(host: KernelHost): Kernel {
   const abort = (): never => {
     throw new Error('The scanner has run out of memory, or has a bug.');
   };

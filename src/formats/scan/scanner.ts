@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
 import type { Field, Pipeline } from '../../pipeline/model.js';
 import { keyNames, MAX_KEY_BYTES } from '../../pipeline/sql/decode.js';
 import type { Layout } from '../../pipeline/types.js';
@@ -7,9 +8,12 @@ import { startOf } from '../messages.js';
 import { bytesOf, copyBytes } from '../spool/pages.js';
 import { PLACE_COLUMNS, type Slice } from '../spool/slice.js';
 import { messageFormat } from '../table.js';
-import { IF_MISSING, openKernel, TYPE_CODES, type Kernel, type Reader, type ScannedType } from './kernel.js';
+import { IF_MISSING, openKernel, TYPE_CODES, type Kernel, type ScannedType, type SlotReader } from './kernel.js';
 import { timePatterns } from './time-patterns.js';
 import { HOURS_PER_SPAN, type ZoneShifts } from './zone-shifts.js';
+
+/** Of zone shifts: 8 MiB, and over a century. It must exceed the times in one message, which needs them all at once. */
+const MAX_SPANS = 1024;
 
 /** A larger message is left to SQL, as the kernel's memory never shrinks. */
 const MAX_INPUT_BYTES = 2 * 1024 * 1024;
@@ -24,11 +28,11 @@ export class Scanner {
   readonly kernel: Kernel;
   /** The pipeline's fields, then the `PLACE_COLUMNS`. */
   readonly columns: { name: string; type: ScannedType }[];
-  readonly #shiftsUs = new Map<number, Float64Array>();
+  readonly #shiftsUs = new LRUCache<number, Float64Array>({ max: MAX_SPANS });
   /** The span of hours whose shifts the last message needed. */
   #wantedSpan?: number;
   #layout?: Layout;
-  #reader?: Reader;
+  #reader?: SlotReader;
   #memory = Buffer.alloc(0);
 
   constructor(

@@ -2,7 +2,7 @@
 import { sum } from '../../base/sum.js';
 import { boundBytes } from '../../pipeline/bounds.js';
 import type { Column, ColumnType } from '../../pipeline/types.js';
-import { PLAIN, PLAIN_DICTIONARY, RLE, type Chunk, type Page } from './pages.js';
+import { PLAIN, PLAIN_DICTIONARY, RLE, type Chunk, type ParquetPage } from './pages.js';
 import type { Struct } from './thrift.js';
 
 const [BOOLEAN, INT32, INT64, DOUBLE, BYTE_ARRAY] = [0, 1, 2, 5, 6];
@@ -23,7 +23,7 @@ const TYPES: Record<ColumnType, Struct> = {
 
 export function columnChunk(
   chunk: Chunk,
-  pages: Page[],
+  pages: ParquetPage[],
   place: { start: number; rows: number; isCompressed: boolean },
 ): Struct {
   const { start, rows, isCompressed } = place;

@@ -20,7 +20,7 @@ export interface RowGroup {
 /** Takes one call at a time. */
 export type Compress = (parts: readonly Uint8Array[]) => Promise<Buffer>;
 
-export interface Page {
+export interface ParquetPage {
   parts: Uint8Array[];
   bytes: number;
   uncompressedBytes: number;
@@ -48,8 +48,8 @@ export async function pagesOf(
   { values, dictionary, present }: Chunk,
   rows: number,
   compress?: Compress,
-): Promise<Page[]> {
-  const page = async (type: number, header: Struct, body: readonly Uint8Array[]): Promise<Page> => {
+): Promise<ParquetPage[]> {
+  const page = async (type: number, header: Struct, body: readonly Uint8Array[]): Promise<ParquetPage> => {
     const stored = compress ? [await compress(body)] : body;
     const head = thrift({ 1: type, 2: lengthOf(body), 3: lengthOf(stored), ...header });
     return {

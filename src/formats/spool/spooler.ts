@@ -1,5 +1,6 @@
 import type { Encoder } from '@toondepauw/node-zstd';
 import type { Pipeline } from '../../pipeline/model.js';
+import { mayRefuseScanned } from '../../pipeline/sql/scanned.js';
 import type { ColumnSummary } from '../../pipeline/types.js';
 import { allRows, rowGroupOf, rowsByDay } from '../scan/row-groups.js';
 import { Scanner } from '../scan/scanner.js';
@@ -85,7 +86,7 @@ export class Spooler implements Spooling {
       if ((this.#count += slice.messages.count) > this.settings.capacityRows)
         throw new Error('A spooler is over its capacity.');
       const missed = await this.#scanner.scan(slice);
-      const kept = this.settings.pipeline.derived.length > 0 ? [...slice.messages.offsets.keys()] : missed;
+      const kept = mayRefuseScanned(this.settings.pipeline) ? [...slice.messages.offsets.keys()] : missed;
       if (kept.length > 0) {
         await this.#messages.append(messageGroup(slice, kept));
         this.#layoutNumbers.add(slice.layoutNumber);

@@ -9,7 +9,7 @@ import type { Lasting } from './spool.js';
 import type { Share, SpoolerSettings, Spooling } from './spooler.js';
 
 /** What the thread asks of the job. */
-export interface Job {
+export interface MainThread {
   zoneShifts: ZoneShifts;
 }
 
@@ -21,7 +21,7 @@ export class SpoolerThread implements Spooling {
   /** The number of slices that it has yet to finish with. */
   queued = 0;
   readonly #worker: Worker;
-  readonly #spooler: BirpcReturn<Spooling, Job>;
+  readonly #spooler: BirpcReturn<Spooling, MainThread>;
   readonly #free: SharedArrayBuffer[] = [];
 
   constructor(settings: SpoolerSettings, zoneShifts: ZoneShifts) {
@@ -31,7 +31,7 @@ export class SpoolerThread implements Spooling {
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 4 },
     }));
-    this.#spooler = createBirpc<Spooling, Job>(
+    this.#spooler = createBirpc<Spooling, MainThread>(
       { zoneShifts },
       { post: (data) => worker.postMessage(data), on: (listener) => void worker.on('message', listener), timeout: -1 },
     );

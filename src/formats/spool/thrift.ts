@@ -1,8 +1,8 @@
 /** Thrift's compact protocol, as far as Parquet's headers need it: a number is an i32 and a bigint an i64. */
 
-type Value = boolean | number | bigint | string | Uint8Array | Value[] | Struct;
+type ThriftValue = boolean | number | bigint | string | Uint8Array | ThriftValue[] | Struct;
 /** By field id, in steps of at most 15. A field that is undefined is left out. No number is negative. */
-export type Struct = { [id: number]: Value | undefined };
+export type Struct = { [id: number]: ThriftValue | undefined };
 
 export const varint = (n: number): number[] => (n < 128 ? [n] : [(n % 128) + 128, ...varint(Math.floor(n / 128))]);
 
@@ -12,14 +12,14 @@ export function thrift(struct: Struct): Buffer {
   return Buffer.from(bytes);
 }
 
-function typeId(value: Value | undefined): number {
+function typeId(value: ThriftValue | undefined): number {
   if (typeof value === 'boolean') return value ? 1 : 2;
   if (typeof value === 'string' || value instanceof Uint8Array) return 8;
   if (typeof value === 'object') return Array.isArray(value) ? 9 : 12;
   return typeof value === 'number' ? 5 : 6;
 }
 
-function write(value: Value, bytes: number[]): void {
+function write(value: ThriftValue, bytes: number[]): void {
   // A field's header holds its truth.
   if (typeof value === 'boolean') return;
   if (typeof value === 'string') {

@@ -4,7 +4,7 @@ import { createBirpc } from 'birpc';
 import { systemCode } from '../../base/errors.js';
 import { bytesOf } from './pages.js';
 import { Spooler, type SpoolerSettings, type Spooling } from './spooler.js';
-import type { Job } from './thread.js';
+import type { MainThread } from './thread.js';
 
 function withCode(error: Error): never {
   throw Object.assign(error, { cause: systemCode(error) });
@@ -12,7 +12,7 @@ function withCode(error: Error): never {
 
 const port = parentPort!;
 const spooler: Spooler = new Spooler(workerData as SpoolerSettings, (span) => job.zoneShifts(span));
-const job = createBirpc<Job, Spooling>(
+const job = createBirpc<MainThread, Spooling>(
   {
     // A Buffer arrives as a plain array of bytes.
     add: ({ messages, ...slice }) =>

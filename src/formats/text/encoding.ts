@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { FleetlakeError } from '../../base/errors.js';
-import type { Input } from '../file.js';
+import type { ByteInput } from '../file.js';
 import { excerpt } from '../problems.js';
 import { guessCodePage, iconv } from './code-page.js';
 import { FREE_AT, sharedKernel } from './kernel.js';
@@ -51,7 +51,11 @@ export function checkEncoding(setting: string | undefined): void {
 }
 
 /** Tells UTF-8 from a code page. `chunks` are all the bytes of `input`, since the first accent can be anywhere. */
-export async function detectEncoding(input: Input, chunks: AsyncIterable<Buffer>, setting?: string): Promise<Encoding> {
+export async function detectEncoding(
+  input: ByteInput,
+  chunks: AsyncIterable<Buffer>,
+  setting?: string,
+): Promise<Encoding> {
   let good = 0;
   let bad = 0;
   let carry = Buffer.alloc(0);
@@ -128,7 +132,7 @@ function wholeCharacters(bytes: Buffer): number {
 }
 
 /** The first lines that are not UTF-8. A very long line is taken in parts. */
-async function invalidLines(input: Input): Promise<{ line: number; bytes: Buffer }[]> {
+async function invalidLines(input: ByteInput): Promise<{ line: number; bytes: Buffer }[]> {
   const found: { line: number; bytes: Buffer }[] = [];
   let line = 1;
   let rest = Buffer.alloc(0);

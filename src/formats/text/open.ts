@@ -1,4 +1,4 @@
-import { firstBytes, type Input, type TextFile } from '../file.js';
+import { firstBytes, type ByteInput, type TextFile } from '../file.js';
 import type { Splitter } from '../pieces.js';
 import { asUtf8, detectEncoding, type Encoding } from './encoding.js';
 import { splitIntoPieces } from './split.js';
@@ -11,7 +11,7 @@ const PATIENCE_LINES = 20;
 
 /** Settles the encoding, unless the first bytes have `marked` it, by all that has arrived. */
 export async function openTextFile(
-  input: Input,
+  input: ByteInput,
   marked: string | undefined,
   setting: string | undefined,
 ): Promise<{ text: TextFile; encoding: Encoding }> {

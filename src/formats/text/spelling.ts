@@ -34,7 +34,7 @@ interface Sighting {
 }
 
 /** A setting's value, or why the file leaves it open. */
-interface Verdict<T> {
+interface Inferred<T> {
   value: T;
   doubt?: string;
 }
@@ -70,7 +70,7 @@ export function numberSign(value: string): Sign | undefined {
 // In both verdicts a file that contradicts itself is in doubt only if some value could be read either way. Otherwise
 // the majority wins: no other row can then be misread, only rejected.
 
-export function dateOrderOf(evidence: Evidence): Verdict<DateOrder | undefined> {
+export function dateOrderOf(evidence: Evidence): Inferred<DateOrder | undefined> {
   const { dmy, mdy, eitherOrder, sameDayAndMonth } = evidence;
   if (eitherOrder && !dmy === !mdy) {
     const why = dmy && mdy ? `the file has both ${cite(dmy)} and ${cite(mdy)}` : 'no other date in the file settles it';
@@ -81,13 +81,13 @@ export function dateOrderOf(evidence: Evidence): Verdict<DateOrder | undefined> 
   return { value: dmy || sameDayAndMonth ? 'dmy' : undefined };
 }
 
-export function decimalOf(evidence: Evidence, setting: '.' | ',' | undefined): Verdict<Decimal> {
+export function decimalOf(evidence: Evidence, setting: '.' | ',' | undefined): Inferred<Decimal> {
   const { decimalPoint, decimalComma, groupingComma, groupingPoint, eitherPoint, eitherComma } = evidence;
   const withPoint = groupingComma || eitherComma ? '.,' : '.';
   if (setting) return { value: setting === ',' ? ',' : withPoint };
   const point = decimalPoint ?? groupingComma;
   const comma = decimalComma ?? groupingPoint ?? (point ? undefined : evidence.commaElsewhere);
-  const inDoubt = (sighting: Sighting, why: string): Verdict<Decimal> => ({
+  const inDoubt = (sighting: Sighting, why: string): Inferred<Decimal> => ({
     value: '.',
     doubt:
       `${locate(sighting)} can be a fraction or a number of thousands, and ${why}. ` +

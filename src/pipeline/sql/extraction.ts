@@ -1,5 +1,5 @@
 /** A condition under which a value is refused, and the words for it. */
-export interface Problem {
+export interface RefusalRule {
   when: string;
   says: string;
 }
@@ -21,5 +21,5 @@ export interface Extraction {
   /** A number's text with a decimal point and no grouping. */
   plainNumber?: (text: string) => string;
   /** What else can be wrong with a time that was read with no `format`. */
-  timeProblems?: (text: string, time: string) => Problem[];
+  timeProblems?: (text: string, time: string) => RefusalRule[];
 }

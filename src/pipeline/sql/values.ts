@@ -1,7 +1,7 @@
 import { literal, timestampLiteral } from '../../base/quote.js';
 import type { Field } from '../model.js';
 import type { DateOrder, FieldType } from '../types.js';
-import type { Extraction, Problem } from './extraction.js';
+import type { Extraction, RefusalRule } from './extraction.js';
 import { AMBIGUOUS_DATE, formattedTimeSql, timeSql } from './times.js';
 
 /** From a field's text to its value, and what is wrong if that fails. DuckDB's casts are lenient, so each is guarded. */
@@ -50,7 +50,7 @@ export function valueSql({ type, format, fallsBack }: Kind, text: string, readin
 }
 
 /** The ways in which `text` can fail to give a `value` of its kind, in the order in which they are tried. */
-function kindProblems({ type, format }: Kind, text: string, value: string, reading: Reading): Problem[] {
+function kindProblems({ type, format }: Kind, text: string, value: string, reading: Reading): RefusalRule[] {
   const unread = `${value} IS NULL AND ${text} IS NOT NULL`;
   const unreadNumber = `CASE WHEN ${unread} THEN upper(trim(${text})) NOT IN ('', 'NA', 'NULL') END`;
   const isOutside = `${value} NOT BETWEEN ${timestampLiteral(EARLIEST_MS)} AND ${timestampLiteral(LATEST_MS)}`;
@@ -58,7 +58,7 @@ function kindProblems({ type, format }: Kind, text: string, value: string, readi
     when: `${unread} AND regexp_matches(${text}, ${literal(AMBIGUOUS_DATE)})`,
     says: 'day and month could be either way round; set source.date_order to dmy or mdy',
   };
-  const problems: Record<FieldType, Problem[]> = {
+  const problems: Record<FieldType, RefusalRule[]> = {
     text: [],
     boolean: [{ when: unread, says: 'not true or false' }],
     double: [
@@ -87,7 +87,7 @@ export function valueChecks(
   kind: Kind,
   { text, value, own }: { text: string; value: string; own: Own },
   reading: Reading,
-): Problem[] {
+): RefusalRule[] {
   const shown = `coalesce(left(${text}, 60), '')`;
   const checks = kindProblems(kind, text, value, reading).map(({ when, says }) => ({
     when,

@@ -2,6 +2,7 @@ import type { Measure } from '../measure.js';
 import type { Tiling } from '../panes.js';
 import type { Timeline } from '../timeline.js';
 import type { Column } from '../types.js';
+import type { RoundInputs, RoundSql } from './rounds.js';
 
 /** All that the rest of fleetlake knows of a view. It has either a `timeline` or a `present`. */
 export interface ViewDescription {
@@ -21,6 +22,8 @@ export interface ViewDescription {
   series?: Series;
   /** Of a view that can be drawn on a map. */
   map?: ViewMap;
+  /** Of a view that Spark can keep live. */
+  rounds?: (inputs: RoundInputs) => RoundSql;
 }
 
 export interface Present {

@@ -1,5 +1,5 @@
 import { MAX_MESSAGE_BYTES, type Batch, type Fault } from '../../formats/batch.js';
-import type { ByColumn, OffsetRange } from '../../formats/file.js';
+import type { ColumnReading, OffsetRange } from '../../formats/file.js';
 import { LENGTH_BYTES, MessageBuffer, startOf, type Messages } from '../../formats/messages.js';
 import { slice } from '../../formats/pieces.js';
 import type { Layout } from '../../pipeline/types.js';
@@ -13,7 +13,7 @@ export class Collector {
   #lent = new MessageBuffer();
   #faults: Fault[] = [];
   /** Set for a file that is read by column. Of its records only their offsets and size are kept. */
-  byColumn?: ByColumn;
+  byColumn?: ColumnReading;
   #kept = { ranges: [] as OffsetRange[], count: 0, bytes: 0 };
 
   get isEmpty(): boolean {

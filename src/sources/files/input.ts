@@ -3,14 +3,14 @@ import { pipeline, Readable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import { constants, createGunzip } from 'node:zlib';
 import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
-import type { Input, Pass } from '../../formats/file.js';
+import type { ByteInput, Pass } from '../../formats/file.js';
 import { failToRead } from './paths.js';
 
 /** Small enough to stay in the processor's cache while it is split and hashed. */
 export const CHUNK_BYTES = 256 * 1024;
 
 /** Every pass reads one open file up to the size that it had at first, so passes agree even while it grows. */
-export function openFile(path: string, signal: AbortSignal): Input {
+export function openFile(path: string, signal: AbortSignal): ByteInput {
   const { fd, size } = openDescriptor(path);
   let readBytes = 0;
   let isClosed = false;
@@ -75,7 +75,7 @@ export function isGzip(head: Buffer): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
 }
 
-export function gunzipped(input: Input): Input {
+export function gunzipped(input: ByteInput): ByteInput {
   async function* copies(pass: Pass): AsyncGenerator<Buffer> {
     for await (const chunk of input.read(pass)) yield Buffer.from(chunk);
   }

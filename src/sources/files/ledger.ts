@@ -5,10 +5,10 @@ import type { Positions } from '../../formats/batch.js';
  * Says that the lake holds a file's first `records` records, by their digest. `name` is a digest of the file's path.
  * `cutBytes` is the length of the last record if the file ended in the middle of it, or may have.
  */
-export type Mark = [records: number, digest: string, name: string, cutBytes?: number];
+export type LoadEnd = [records: number, digest: string, name: string, cutBytes?: number];
 
 /** One file's position: a digest of its first record, how far it is loaded, and where earlier loads of it ended. */
-export type Entry = [first: string, latest: Mark, ...earlier: Mark[]];
+export type LedgerEntry = [first: string, latest: LoadEnd, ...earlier: LoadEnd[]];
 
 const PREFIX = 'file:';
 
@@ -30,14 +30,14 @@ export function nameDigest(path: string): string {
 }
 
 /** The earlier marks that an entry keeps when its file, now called `name`, has grown. */
-export function marksToKeep([, ...marks]: Entry, name: string): Mark[] {
+export function marksToKeep([, ...marks]: LedgerEntry, name: string): LoadEnd[] {
   let sameName = 0;
   return marks.filter((mark) => mark[2] !== name || ++sameName <= EARLIER_MARKS_PER_NAME);
 }
 
 /** The files that a lake holds, indexed so that a look-up does not depend on their number. */
 export class Ledger {
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new Map<string, LedgerEntry>();
   readonly #keysByDigest = new Map<string, Set<string>>();
   readonly #stopsByFirst = new Map<string, Map<number, Set<number>>>();
   readonly #names = new Set<string>();
@@ -45,7 +45,8 @@ export class Ledger {
   readonly cutFirstRecords = new Set<number>();
 
   constructor(positions: Positions) {
-    for (const [key, entry] of Object.entries(positions)) if (key.startsWith(PREFIX)) this.set(key, entry as Entry);
+    for (const [key, entry] of Object.entries(positions))
+      if (key.startsWith(PREFIX)) this.set(key, entry as LedgerEntry);
   }
 
   /** Entries are never removed, so their number is a key that is not in use. */
@@ -54,7 +55,7 @@ export class Ledger {
   }
 
   /** The indexes only gain: `find` checks what they point to. */
-  set(key: string, entry: Entry): void {
+  set(key: string, entry: LedgerEntry): void {
     const [first, ...marks] = entry;
     this.#entries.set(key, entry);
     const stops = this.#stopsByFirst.get(first) ?? new Map<number, Set<number>>();
@@ -74,9 +75,9 @@ export class Ledger {
   }
 
   /** The mark with this digest. An entry's latest mark is preferred, since only that one can be continued. */
-  find(digest: string): { key: string; entry: Entry; mark: Mark; isLatest: boolean } | undefined {
+  find(digest: string): { key: string; entry: LedgerEntry; mark: LoadEnd; isLatest: boolean } | undefined {
     const found = [...(this.#keysByDigest.get(digest) ?? [])].flatMap((key) => {
-      const entry = this.#entries.get(key) as Entry;
+      const entry = this.#entries.get(key) as LedgerEntry;
       const [, latest, ...earlier] = entry;
       const mark = [latest, ...earlier].find((each) => each[1] === digest);
       return mark ? { key, entry, mark, isLatest: mark === latest } : [];

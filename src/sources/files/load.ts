@@ -9,7 +9,7 @@ import { slice, type Piece } from '../../formats/pieces.js';
 import type { Layout } from '../../pipeline/types.js';
 import type { Collector } from './collector.js';
 import { within } from './input.js';
-import { digestOf, marksToKeep, nameDigest, type Entry, type Ledger, type Mark } from './ledger.js';
+import { digestOf, marksToKeep, nameDigest, type Ledger, type LedgerEntry, type LoadEnd } from './ledger.js';
 import { recognise, type Recognition } from './recognise.js';
 import type { RecordFile } from './records.js';
 
@@ -76,9 +76,9 @@ async function* batchesOf(
   collector.byColumn = file.byColumn;
 
   function step(backlog: boolean): Step {
-    const mark: Mark = [records, digestOf(hash), name];
+    const mark: LoadEnd = [records, digestOf(hash), name];
     if (cutBytes !== undefined) mark.push(cutBytes);
-    const entry: Entry = [first, mark, ...earlier];
+    const entry: LedgerEntry = [first, mark, ...earlier];
     ledger.set(key, entry);
     dueMs = Infinity;
     return {

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { addAbortSignal, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import type { Input } from '../../formats/file.js';
+import type { ByteInput } from '../../formats/file.js';
 import { CHUNK_BYTES, within } from './input.js';
 import { failToRead, isStandardInput } from './paths.js';
 
@@ -16,7 +16,7 @@ const GATHER_MS = 1000;
 const GATHER_BYTES = 256 * 1024 * 1024;
 
 /** Keeps what it reads in a temporary file until the last pass, so that earlier passes can look ahead. */
-export async function openPipe(name: string, signal: AbortSignal): Promise<Input> {
+export async function openPipe(name: string, signal: AbortSignal): Promise<ByteInput> {
   const stream = addAbortSignal(signal, await streamOf(name).catch((error) => failToRead(name, error)));
   const chunks = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
   const spoolPath = join(tmpdir(), `fleetlake-${randomUUID()}`);

@@ -1,6 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
 import { LENGTH_BYTES, messageAt, startOf, type Messages } from '../../formats/messages.js';
-import { digestOf, shortDigest, type Entry, type Ledger } from './ledger.js';
+import { digestOf, shortDigest, type Ledger, type LedgerEntry } from './ledger.js';
 import type { RecordFile } from './records.js';
 
 /** Where the load of a file starts. */
@@ -9,7 +9,7 @@ export interface Start {
   records: number;
   hash: Hash;
   /** The entry that the file continues. */
-  continues?: { key: string; entry: Entry };
+  continues?: { key: string; entry: LedgerEntry };
   /** The next record was loaded before in part, and that part had every cell, so it may have become an event. */
   repeatsCutRecord?: boolean;
 }

@@ -1,4 +1,4 @@
-import { firstBytes, type FileHints, type Input } from '../../formats/file.js';
+import { firstBytes, type ByteInput, type FileHints } from '../../formats/file.js';
 import { openByContent, type KnownRecords } from '../../formats/open-file.js';
 import { gunzipped, isGzip, openFile } from './input.js';
 import type { InputPath } from './paths.js';
@@ -6,7 +6,7 @@ import { openPipe } from './pipe.js';
 
 /** An open file of a known format. */
 export interface RecordFile extends KnownRecords {
-  input: Input;
+  input: ByteInput;
   close: () => Promise<void>;
 }
 
@@ -26,7 +26,7 @@ export async function openRecords(path: InputPath, hints: FileHints, signal: Abo
   }
 }
 
-async function headOf(input: Input): Promise<Buffer> {
+async function headOf(input: ByteInput): Promise<Buffer> {
   for (; ; await input.gather()) {
     const head = await firstBytes(input.read('arrived'), 4096);
     if (head.length >= MAGIC_BYTES || input.isWhole()) return head;

@@ -8,7 +8,7 @@ import type { Layout } from '../../pipeline/types.js';
 import { listInputs } from './paths.js';
 import { openRecords, type RecordFile } from './records.js';
 
-export interface Sample {
+export interface FileSample {
   /** The file that was read: of a folder, the first with records. */
   path: string;
   format: RecordFile['format'];
@@ -24,7 +24,11 @@ export interface Sample {
 }
 
 /** How to read a file, and its first `limit` records, with no pipeline. `source` holds any settings already known. */
-export async function sniffFile(path: string, limit: number, source: Partial<SourceSettings> = {}): Promise<Sample> {
+export async function sniffFile(
+  path: string,
+  limit: number,
+  source: Partial<SourceSettings> = {},
+): Promise<FileSample> {
   checkEncoding(source.encoding);
   for (const input of await listInputs([path], silentLog)) {
     const file = await openRecords(input, { source }, new AbortController().signal).catch((error) => {

@@ -33,7 +33,7 @@ export interface Broker {
   close(): Promise<void>;
 }
 
-interface Session {
+interface DeviceSession {
   device: string;
   link: DeviceLink;
   /** Settles when the device's packets so far have been answered. */
@@ -56,12 +56,12 @@ export async function startBroker(options: BrokerOptions): Promise<Broker> {
   const attributes = await AttributeStore.open(options.folder, options.files);
   const known = new Set(options.tokens.map(digest));
   const timeKey = pipeline.fields.find(({ name }) => name === 'event_time')?.from;
-  const sessions = new WeakMap<Client, Session>();
+  const sessions = new WeakMap<Client, DeviceSession>();
   const waiting = new Set<Promise<unknown>>();
   let waitingBytes = 0;
   let isClosing = false;
 
-  async function store(client: Client, { device, link }: Session, packet: PublishPacket): Promise<void> {
+  async function store(client: Client, { device, link }: DeviceSession, packet: PublishPacket): Promise<void> {
     const payload = Buffer.from(packet.payload);
     if (packet.topic !== TELEMETRY && packet.topic !== ATTRIBUTES) {
       throw new Refusal('unreadable', `a device may publish only to ${TELEMETRY} and ${ATTRIBUTES}`);

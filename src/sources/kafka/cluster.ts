@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FleetlakeError, messageOf } from '../../base/errors.js';
-import { Connection, formatAddress, type Address } from './connection.js';
+import { BrokerConnection, formatAddress, type Address } from './connection.js';
 import { FETCH_BY_NAME } from './fetch.js';
 import { isRetriable, type Call } from './kafkajs.js';
 import { fetchMetadata, type Metadata, type Topic, type TopicQuery } from './metadata.js';
@@ -28,7 +28,7 @@ function parseAddress(text: string): Address {
 /** Connections to a cluster's brokers, made on first use and made again when they break. */
 export class Cluster {
   readonly #security = securityFromEnvironment();
-  readonly #connections = new Map<string, Connection>();
+  readonly #connections = new Map<string, BrokerConnection>();
   readonly #closing = new AbortController();
   readonly #seeds: Address[];
   /** Where to ask for metadata: the broker that answered last, then the others, then the seeds. */
@@ -67,12 +67,12 @@ export class Cluster {
   }
 
   /** A broker answers in order and holds idle fetches, so fetches have a connection of their own. */
-  async connection(address: Address, use: 'fetch' | 'other' = 'other'): Promise<Connection> {
+  async connection(address: Address, use: 'fetch' | 'other' = 'other'): Promise<BrokerConnection> {
     if (this.isClosed) throw new FleetlakeError('kafka', 'The connection to Kafka is already closed.');
     const key = `${use} ${formatAddress(address)}`;
     let connection = this.#connections.get(key);
     if (!connection || connection.isBroken) {
-      connection = new Connection(address, this.#security, use === 'fetch');
+      connection = new BrokerConnection(address, this.#security, use === 'fetch');
       this.#connections.set(key, connection);
     }
     await connection.ready;
@@ -90,7 +90,7 @@ export class Cluster {
   }
 
   /** Runs `ask` on the first broker that can be reached. */
-  async onAnyBroker<T>(ask: (connection: Connection) => Promise<T>): Promise<T> {
+  async onAnyBroker<T>(ask: (connection: BrokerConnection) => Promise<T>): Promise<T> {
     let failure: unknown;
     for (const address of this.#contacts) {
       try {

@@ -32,7 +32,7 @@ function advice(error: unknown, { tls, sasl }: Security): string {
 }
 
 /** One connection to one broker. Once broken it stays so, and its owner makes another. */
-export class Connection {
+export class BrokerConnection {
   /** Resolves when requests can be sent. */
   readonly ready: Promise<void>;
   readonly #address: Address;

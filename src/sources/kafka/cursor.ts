@@ -1,9 +1,9 @@
 import { crc32c } from '@node-rs/crc32';
 import { messageOf } from '../../base/errors.js';
+import type { BatchBuilder } from './batch-builder.js';
 import { AT, ATTRIBUTE, MAGIC } from './batch-format.js';
 import type { Fetched } from './fetch.js';
-import type { Harvest } from './harvest.js';
-import { isAbortMarker, readRecords, type Place } from './records.js';
+import { isAbortMarker, readRecords, type ReadPosition } from './records.js';
 import { readInt64 } from './wire.js';
 
 /** Bytes that are not what the producer sent. Nothing in them can be trusted, not even which offsets they cover. */
@@ -16,7 +16,7 @@ export interface Damage {
 
 /** Walks the record batches that one fetch brought for one partition, and keeps only committed data. */
 export class Cursor {
-  readonly #place: Place;
+  readonly #place: ReadPosition;
   readonly #bytes: Buffer;
   /** Aborted transactions that we have not reached, the nearest last. */
   readonly #ahead: Fetched['aborted'];
@@ -26,26 +26,29 @@ export class Cursor {
   #at = 0;
   #previousEndOffset = 0;
 
-  constructor(place: Place, { records, aborted, startsWhole }: Pick<Fetched, 'records' | 'aborted' | 'startsWhole'>) {
+  constructor(
+    place: ReadPosition,
+    { records, aborted, startsWhole }: Pick<Fetched, 'records' | 'aborted' | 'startsWhole'>,
+  ) {
     this.#startsWhole = startsWhole;
     this.#place = place;
     this.#bytes = records;
     this.#ahead = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
   }
 
-  /** Reads whole batches until the harvest has grown by `turnBytes`, or stops within one if the harvest is full. */
-  read(harvest: Harvest, turnBytes: number): 'more' | 'done' | Damage {
+  /** Reads whole batches until the builder has grown by `turnBytes`, or stops within one if the builder is full. */
+  read(builder: BatchBuilder, turnBytes: number): 'more' | 'done' | Damage {
     const bytes = this.#bytes;
-    const enoughBytes = harvest.bytes + turnBytes;
+    const enoughBytes = builder.bytes + turnBytes;
     while (this.#at + AT.crc <= bytes.length && this.#place.offset < this.#place.stopOffset) {
       const end = this.#at + AT.leaderEpoch + bytes.readUInt32BE(this.#at + AT.length);
       // A fetch ends at a number of bytes, usually within a batch. The next fetch brings that batch whole.
       if (end > bytes.length && (this.#at > 0 || !this.#startsWhole)) break;
-      if (harvest.isFull || harvest.bytes >= enoughBytes) return 'more';
+      if (builder.isFull || builder.bytes >= enoughBytes) return 'more';
       const batch = bytes.subarray(this.#at, end);
       const reason = end > bytes.length ? 'it is shorter than it says' : this.#flaw(batch);
       if (reason !== undefined) return { reason, bytes: batch, nextOffset: this.#offsetAfter(batch, end) };
-      if (!this.#readBatch(batch, harvest)) return 'more';
+      if (!this.#readBatch(batch, builder)) return 'more';
       this.#at = end;
     }
     return 'done';
@@ -70,17 +73,17 @@ export class Cursor {
     return next === claimed ? Math.max(least, next) : least;
   }
 
-  /** Returns false if the harvest filled up first. Reading the batch again then goes on from `place`. */
-  #readBatch(batch: Buffer, harvest: Harvest): boolean {
+  /** Returns false if the builder filled up first. Reading the batch again then goes on from `place`. */
+  #readBatch(batch: Buffer, builder: BatchBuilder): boolean {
     const place = this.#place;
     const endOffset = readInt64(batch, AT.baseOffset) + batch.readInt32BE(AT.lastOffsetDelta) + 1;
     try {
-      if (this.#isCommittedData(batch, endOffset) && !readRecords(batch, place, harvest)) return false;
+      if (this.#isCommittedData(batch, endOffset) && !readRecords(batch, place, builder)) return false;
     } catch (error) {
       // The CRC matched, so this is what the producer sent, and no second fetch can mend it.
       const offset = Math.max(place.offset, readInt64(batch, AT.baseOffset));
       const reason = `unreadable record batch: ${messageOf(error)} (offsets ${offset} to ${endOffset - 1})`;
-      if (offset < Math.min(endOffset, place.stopOffset)) harvest.addFault(place.partition, offset, reason, batch);
+      if (offset < Math.min(endOffset, place.stopOffset)) builder.addFault(place.partition, offset, reason, batch);
     }
     // This passes markers, aborted records and the gaps of compaction, so that lag can reach zero.
     place.offset = Math.max(place.offset, Math.min(endOffset, place.stopOffset));

@@ -1,6 +1,6 @@
-import type { Connection } from './connection.js';
+import type { BrokerConnection } from './connection.js';
 import { brokerError, ownCall } from './kafkajs.js';
-import { Reader, Writer } from './wire.js';
+import { WireReader, WireWriter } from './wire.js';
 
 /** From Kafka 3.1. A fetch by id can never read a new topic of the same name at the old one's offsets. */
 const BY_ID = { key: 1, version: 13 };
@@ -32,7 +32,7 @@ export interface Fetched {
 }
 
 function encode({ topic, partitions, partitionBytes, totalBytes }: FetchRequest, id: string | null): Buffer {
-  const writer = new Writer(id !== null);
+  const writer = new WireWriter(id !== null);
   writer.int32(NONE).int32(MAX_WAIT_MS).int32(1).int32(totalBytes).int8(READ_COMMITTED); // replica id, …, least bytes
   writer.int32(0).int32(NONE).arrayLength(1); // no fetch session
   (id === null ? writer.string(topic.name) : writer.uuid(id)).arrayLength(partitions.length);
@@ -45,7 +45,7 @@ function encode({ topic, partitions, partitionBytes, totalBytes }: FetchRequest,
 }
 
 function decode(payload: Buffer, isById: boolean): Fetched[] {
-  const reader = new Reader(payload, isById);
+  const reader = new WireReader(payload, isById);
   reader.skip(4); // throttle time
   const code = reader.int16();
   if (code !== 0) throw brokerError(code);
@@ -71,7 +71,7 @@ function decode(payload: Buffer, isById: boolean): Fetched[] {
 }
 
 /** Leaves the record batches undecoded, where kafkajs's Fetch would make an object and several buffers of each record. */
-export function fetchRecords(connection: Connection, request: FetchRequest): Promise<Fetched[]> {
+export function fetchRecords(connection: BrokerConnection, request: FetchRequest): Promise<Fetched[]> {
   const id = connection.supports(BY_ID) ? request.topic.id : null;
   const api = id === null ? FETCH_BY_NAME : BY_ID;
   return connection.send(ownCall(api, encode(request, id), (payload) => decode(payload, id !== null)));

@@ -1,9 +1,9 @@
 import { BATCH_BYTES } from '../../formats/batch.js';
+import type { BatchBuilder } from './batch-builder.js';
 import type { Cluster } from './cluster.js';
 import { formatAddress, type Address } from './connection.js';
 import { Cursor, type Damage } from './cursor.js';
 import { fetchRecords, type Fetched, type FetchRequest } from './fetch.js';
-import type { Harvest } from './harvest.js';
 import { brokerError, CODE } from './kafkajs.js';
 import { reportLoss } from './position.js';
 import type { Partition, Subscription, SubscriptionOptions } from './subscription.js';
@@ -67,18 +67,18 @@ export class Fetcher {
     }
   }
 
-  /** Moves fetched records into `harvest` until it is full. Returns whether any position moved. */
-  drain(harvest: Harvest): boolean {
+  /** Moves fetched records into `builder` until it is full. Returns whether any position moved. */
+  drain(builder: BatchBuilder): boolean {
     let hasMoved = false;
     // A Map's iterator also visits what is added on the way, so a partition that goes to the back gets another turn.
     for (const [partition, claim] of this.#claims) {
-      if (harvest.isFull) break;
+      if (builder.isFull) break;
       if (!claim.cursor) continue;
       const before = partition.offset;
-      const outcome = claim.cursor.read(harvest, TURN_BYTES);
+      const outcome = claim.cursor.read(builder, TURN_BYTES);
       this.#claims.delete(partition);
       if (outcome === 'more') this.#claims.set(partition, claim);
-      else if (outcome !== 'done') this.#onDamage(partition, outcome, harvest);
+      else if (outcome !== 'done') this.#onDamage(partition, outcome, builder);
       if (partition.offset === before) continue;
       hasMoved = true;
       this.#servedAt.set(partition, ++this.#servings);
@@ -117,7 +117,7 @@ export class Fetcher {
   }
 
   /** Damage on the wire goes away with another fetch. Damage on the broker's disk does not. */
-  #onDamage(place: Partition, { reason, bytes, nextOffset }: Damage, harvest: Harvest): void {
+  #onDamage(place: Partition, { reason, bytes, nextOffset }: Damage, builder: BatchBuilder): void {
     const { partition, offset } = place;
     const earlier = this.#damage.get(place);
     const fetches = earlier?.offset === offset ? earlier.fetches + 1 : 1;
@@ -127,6 +127,6 @@ export class Fetcher {
     reportLoss({ what: `${what} It was fetched ${fetches} times.`, remedy: 'reject it and go on' }, this.#options);
     place.offset = Math.min(nextOffset, place.stopOffset);
     const fault = `damaged record batch: ${reason} (offsets ${offset} to ${place.offset - 1})`;
-    harvest.addFault(partition, offset, fault, bytes);
+    builder.addFault(partition, offset, fault, bytes);
   }
 }

@@ -1,6 +1,6 @@
-import type { Address, Connection } from './connection.js';
+import type { Address, BrokerConnection } from './connection.js';
 import { brokerError, CODE, ownCall } from './kafkajs.js';
-import { NO_TOPIC_ID, Reader, Writer } from './wire.js';
+import { NO_TOPIC_ID, WireReader, WireWriter } from './wire.js';
 
 const WITH_IDS = { key: 3, version: 10 };
 const BY_NAME = { key: 3, version: 4 };
@@ -27,7 +27,7 @@ export interface TopicQuery {
 }
 
 function encode(hasIds: boolean, query: TopicQuery | undefined): Buffer {
-  const writer = new Writer(hasIds).arrayLength(query ? 1 : 0);
+  const writer = new WireWriter(hasIds).arrayLength(query ? 1 : 0);
   if (query && hasIds) writer.uuid(NO_TOPIC_ID);
   if (query) writer.string(query.name).tags();
   writer.int8(query?.mayCreate ? 1 : 0);
@@ -36,7 +36,7 @@ function encode(hasIds: boolean, query: TopicQuery | undefined): Buffer {
 }
 
 function decode(hasIds: boolean, payload: Buffer): Metadata {
-  const reader = new Reader(payload, hasIds);
+  const reader = new WireReader(payload, hasIds);
   reader.skip(4); // throttle time
   const brokers = new Map<number, Address>();
   reader.structs(() => {
@@ -63,7 +63,7 @@ function decode(hasIds: boolean, payload: Buffer): Metadata {
 }
 
 /** kafkajs's own Metadata request stops short of topic ids. */
-export function fetchMetadata(connection: Connection, query?: TopicQuery): Promise<Metadata> {
+export function fetchMetadata(connection: BrokerConnection, query?: TopicQuery): Promise<Metadata> {
   const hasIds = connection.supports(WITH_IDS);
   return connection.send(ownCall(hasIds ? WITH_IDS : BY_NAME, encode(hasIds, query), (bytes) => decode(hasIds, bytes)));
 }

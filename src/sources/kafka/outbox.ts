@@ -8,7 +8,7 @@ import { encodeBatch, produceCall, recordBytes, type EncodedRecord, type Sequenc
 const BATCH_BYTES = 256 * 1024;
 
 /** Records that one `send` has for one partition. */
-interface Parcel {
+interface PendingSend {
   records: EncodedRecord[];
   /** How many of them are durable. */
   sent: number;
@@ -16,7 +16,7 @@ interface Parcel {
   reject(error: unknown): void;
 }
 
-export interface Route {
+export interface TopicRoute {
   cluster: Cluster;
   name: string;
   /** The topic as last seen. With `stale`, newer than that. */
@@ -26,14 +26,14 @@ export interface Route {
 
 /** Sends one partition's records in order, one batch at a time. What is added meanwhile shares the next batch. */
 export class Outbox {
-  readonly #route: Route;
+  readonly #route: TopicRoute;
   readonly #partition: number;
-  readonly #parcels: Parcel[] = [];
+  readonly #parcels: PendingSend[] = [];
   #sequence: Sequence | undefined;
   #batchBytes = BATCH_BYTES;
   #isSending = false;
 
-  constructor(route: Route, partition: number) {
+  constructor(route: TopicRoute, partition: number) {
     this.#route = route;
     this.#partition = partition;
   }

@@ -1,7 +1,7 @@
 import { crc32c } from '@node-rs/crc32';
 import { AT, MAGIC } from './batch-format.js';
 import { brokerError, CODE, ownCall, type Call } from './kafkajs.js';
-import { Reader, Writer } from './wire.js';
+import { WireReader, WireWriter } from './wire.js';
 
 const PRODUCE = { key: 0, version: 7 };
 const ALL_REPLICAS = -1;
@@ -83,10 +83,10 @@ export function encodeBatch(records: EncodedRecord[], sequence: Sequence): Buffe
 
 /** Appends a batch to one partition. Its answer comes when all in-sync replicas have it. */
 export function produceCall(topic: string, partition: number, batch: Buffer): Call<void> {
-  const writer = new Writer(false).int16(-1).int16(ALL_REPLICAS).int32(REPLICATION_TIMEOUT_MS); // no transactional id
+  const writer = new WireWriter(false).int16(-1).int16(ALL_REPLICAS).int32(REPLICATION_TIMEOUT_MS); // no transactional id
   writer.arrayLength(1).string(topic).arrayLength(1).int32(partition).int32(batch.length).raw(batch);
   return ownCall(PRODUCE, writer.finish(), (payload) => {
-    const reader = new Reader(payload, false);
+    const reader = new WireReader(payload, false);
     reader.skip(4); // one topic
     reader.string();
     reader.skip(8); // one partition, and its number

@@ -3,7 +3,7 @@ import { FleetlakeError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { Cluster } from './cluster.js';
 import { brokerCode, CODE, createTopics } from './kafkajs.js';
-import { TopicWriter, type OutgoingMessage } from './topic-writer.js';
+import { TopicSender, type OutgoingMessage } from './topic-sender.js';
 
 /** With Kafka down, a send would hold up an exit for half a minute. */
 const CLOSE_WAIT_MS = 5000;
@@ -12,7 +12,7 @@ const CLOSE_WAIT_MS = 5000;
 class Producer {
   readonly #cluster: Cluster;
   readonly #log: Log;
-  readonly #writers = new Map<string, TopicWriter>();
+  readonly #writers = new Map<string, TopicSender>();
   readonly #sending = new Set<Promise<void>>();
 
   constructor(cluster: Cluster, log: Log) {
@@ -55,8 +55,8 @@ class Producer {
     this.#cluster.close();
   }
 
-  #writer(topic: string): TopicWriter {
-    const writer = this.#writers.get(topic) ?? new TopicWriter(this.#cluster, topic);
+  #writer(topic: string): TopicSender {
+    const writer = this.#writers.get(topic) ?? new TopicSender(this.#cluster, topic);
     this.#writers.set(topic, writer);
     return writer;
   }

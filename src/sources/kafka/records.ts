@@ -1,7 +1,7 @@
 import { MAX_MESSAGE_BYTES } from '../../formats/batch.js';
+import type { BatchBuilder } from './batch-builder.js';
 import { AT, ATTRIBUTE } from './batch-format.js';
 import { unpack } from './codecs.js';
-import type { Harvest } from './harvest.js';
 import { readInt64 } from './wire.js';
 
 const KEPT_BYTES = 1024;
@@ -9,7 +9,7 @@ const NO_TIMESTAMP = -1;
 const ABORT_MARKER = 0;
 
 /** A place in a partition, which reading moves on. */
-export interface Place {
+export interface ReadPosition {
   readonly partition: number;
   /** The first offset that has not been read. */
   offset: number;
@@ -76,10 +76,10 @@ export function isAbortMarker(batch: Buffer): boolean {
 }
 
 /**
- * Adds a batch's records from `place` on, and moves `place` past each. Returns false if the harvest filled up first.
+ * Adds a batch's records from `place` on, and moves `place` past each. Returns false if the builder filled up first.
  * Throws if the batch is malformed, with `place` at the first record that was not added.
  */
-export function readRecords(batch: Buffer, place: Place, harvest: Harvest): boolean {
+export function readRecords(batch: Buffer, place: ReadPosition, builder: BatchBuilder): boolean {
   const count = batch.readInt32BE(AT.count);
   if (count === 0 && batch.length === AT.records) return true; // emptied by compaction
   const attributes = batch.readInt16BE(AT.attributes);
@@ -89,7 +89,7 @@ export function readRecords(batch: Buffer, place: Place, harvest: Harvest): bool
   const baseTimeMs = readInt64(batch, isBrokerTime ? AT.maxTimestamp : AT.baseTimestamp);
   const record = new RecordReader(unpack(attributes & ATTRIBUTE.codec, batch.subarray(AT.records)));
   // No record is shorter than seven bytes, whatever the count claims.
-  const add = harvest.messages.adderFrom(record.bytes, Math.min(count, Math.ceil(record.bytes.length / 7)));
+  const add = builder.messages.adderFrom(record.bytes, Math.min(count, Math.ceil(record.bytes.length / 7)));
   const { partition, stopOffset } = place;
 
   for (let index = 0; index < count; index++) {
@@ -98,14 +98,14 @@ export function readRecords(batch: Buffer, place: Place, harvest: Harvest): bool
     const offset = baseOffset + record.offsetDelta;
     if (offset < place.offset) continue;
     if (offset >= stopOffset) return true;
-    if (harvest.isFull) return false;
+    if (builder.isFull) return false;
 
     const { valueAt, valueLength } = record;
     if (valueLength < 0) {
-      harvest.addFault(partition, offset, 'empty message: its value is null', null);
+      builder.addFault(partition, offset, 'empty message: its value is null', null);
     } else if (valueLength > MAX_MESSAGE_BYTES) {
       const reason = `message too large: ${valueLength} bytes, over ${MAX_MESSAGE_BYTES / 2 ** 20} MiB; only its start is kept`;
-      harvest.addFault(partition, offset, reason, record.bytes.subarray(valueAt, valueAt + KEPT_BYTES));
+      builder.addFault(partition, offset, reason, record.bytes.subarray(valueAt, valueAt + KEPT_BYTES));
     } else {
       const timeMs = isBrokerTime ? baseTimeMs : baseTimeMs + record.timeDeltaMs;
       add(partition, offset, timeMs === NO_TIMESTAMP ? NaN : timeMs, valueAt, valueLength);

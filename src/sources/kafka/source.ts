@@ -3,11 +3,11 @@ import { sum } from '../../base/sum.js';
 import type { Batch, Positions } from '../../formats/batch.js';
 import type { Layout } from '../../pipeline/types.js';
 import type { OpenSource, Progress, Source } from '../source.js';
+import { BatchBuilder } from './batch-builder.js';
 import { backOffMs, Cluster } from './cluster.js';
 import { loadCodecs } from './codecs.js';
 import { Fetcher } from './fetcher.js';
 import { GroupMirror } from './group.js';
-import { Harvest } from './harvest.js';
 import { positionKey, type TopicPosition } from './position.js';
 import { Signal } from './signal.js';
 import { Subscription, type SubscriptionOptions } from './subscription.js';
@@ -34,7 +34,7 @@ class KafkaSource implements Source {
   readonly #subscription: Subscription;
   readonly #fetcher: Fetcher;
   readonly #group: GroupMirror | undefined;
-  readonly #harvest = new Harvest();
+  readonly #builder = new BatchBuilder();
   readonly #answered = new Signal();
   readonly #troubled = new Signal();
   readonly #following: Promise<void>;
@@ -67,7 +67,7 @@ class KafkaSource implements Source {
       if (this.#fatal) throw this.#fatal;
       if (this.#collect() || this.#subscription.hasJumped) {
         // What was fetched while the job was busy is stale by now, and whatever came since would wait a whole round.
-        if (!hasWaited && !this.#harvest.isFull && this.#lag() === 0 && !this.#options.untilEnd) {
+        if (!hasWaited && !this.#builder.isFull && this.#lag() === 0 && !this.#options.untilEnd) {
           await this.#answered.wait(TOP_UP_MS);
           this.#collect();
         }
@@ -112,7 +112,7 @@ class KafkaSource implements Source {
 
   /** Reads what has arrived and asks for more, so that the next fetch overlaps the job's work on this batch. */
   #collect(): boolean {
-    const hasMoved = this.#fetcher.drain(this.#harvest);
+    const hasMoved = this.#fetcher.drain(this.#builder);
     this.#fetcher.request();
     return hasMoved;
   }
@@ -124,8 +124,8 @@ class KafkaSource implements Source {
       source: topic,
       layout,
       backlog: this.#lag() > 0,
-      messages: this.#harvest.messages.take(),
-      faults: this.#harvest.takeFaults(),
+      messages: this.#builder.messages.take(),
+      faults: this.#builder.takeFaults(),
       positions: { [positionKey(topic)]: this.#subscription.position() },
     };
   }

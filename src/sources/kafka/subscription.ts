@@ -5,12 +5,12 @@ import type { Address } from './connection.js';
 import type { Topic } from './metadata.js';
 import { fetchExtents } from './offsets.js';
 import { reportLoss, resume, topicDeleted, topicReplaced, type TopicPosition } from './position.js';
-import type { Place } from './records.js';
+import type { ReadPosition } from './records.js';
 
 /** One broker's word that a topic is gone may be out of date, so a running job asks this many times. */
 const ABSENCES_TO_BELIEVE = 6;
 
-export interface Partition extends Place {
+export interface Partition extends ReadPosition {
   /** Where this run began. */
   readonly firstOffset: number;
   /** How far it could be read when a broker last said. */

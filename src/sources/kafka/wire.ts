@@ -6,7 +6,7 @@ export function readInt64(bytes: Buffer, at: number): number {
   return bytes.readInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4);
 }
 
-export class Writer {
+export class WireWriter {
   readonly #parts: Buffer[] = [];
   readonly #isFlexible: boolean;
 
@@ -63,7 +63,7 @@ export class Writer {
   }
 }
 
-export class Reader {
+export class WireReader {
   readonly #bytes: Buffer;
   readonly #isFlexible: boolean;
   #at = 0;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { silentLog } from '../../../src/base/log.js';
 import { startAll } from '../../../src/services/local.js';
-import type { Server } from '../../../src/services/server.js';
+import type { Service } from '../../../src/services/server.js';
 import { openProducer } from '../../../src/sources/kafka/producer.js';
 import { tempDir } from '../../support/files.js';
 import { createTopic, produce } from '../../support/kafka.js';
@@ -14,7 +14,7 @@ import { numbered, openReader, readAll } from './reading.js';
 
 describe.skipIf(!hasServers)('one broker', { timeout: 180_000 }, () => {
   let dir: string;
-  let kafka: Server;
+  let kafka: Service;
 
   beforeAll(async () => {
     dir = mkdtempSync(join(tmpdir(), 'fleetlake-test-'));

@@ -4,11 +4,11 @@ import fc from 'fast-check';
 import { compressFrameSync } from 'lz4-napi';
 import { compressSync } from 'snappy';
 import { beforeAll, expect, test } from 'vitest';
+import { BatchBuilder } from '../../../src/sources/kafka/batch-builder.js';
 import { AT } from '../../../src/sources/kafka/batch-format.js';
 import { loadCodecs, MAX_UNPACKED_BYTES } from '../../../src/sources/kafka/codecs.js';
 import { Cursor } from '../../../src/sources/kafka/cursor.js';
 import { Frames } from '../../../src/sources/kafka/frames.js';
-import { Harvest } from '../../../src/sources/kafka/harvest.js';
 import { encodeBatch } from '../../../src/sources/kafka/produce.js';
 import { rowsOf } from './reading.js';
 
@@ -53,9 +53,9 @@ function batchOf(baseOffset: number, records: Input[], codec = 0, pack = PACKERS
 }
 
 function read(records: Buffer, offset = 0, stopOffset = Infinity, startsWhole = false) {
-  const [place, harvest] = [{ partition: 0, offset, stopOffset }, new Harvest()];
-  const outcome = new Cursor(place, { records, aborted: [], startsWhole }).read(harvest, Infinity);
-  return { outcome, offset: place.offset, rows: rowsOf(harvest.messages.take()), faults: harvest.takeFaults() };
+  const [place, builder] = [{ partition: 0, offset, stopOffset }, new BatchBuilder()];
+  const outcome = new Cursor(place, { records, aborted: [], startsWhole }).read(builder, Infinity);
+  return { outcome, offset: place.offset, rows: rowsOf(builder.messages.take()), faults: builder.takeFaults() };
 }
 
 const record = fc.record({

@@ -1,7 +1,7 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Connection } from '../../../src/sources/kafka/connection.js';
-import { sampleTopic } from '../../../src/sources/kafka/sample.js';
 import { BATCH_BYTES, MAX_MESSAGE_BYTES, type Batch } from '../../../src/formats/batch.js';
+import { BrokerConnection } from '../../../src/sources/kafka/connection.js';
+import { sampleTopic } from '../../../src/sources/kafka/sample.js';
 import * as producers from '../../support/kafka-producers.js';
 import { createTopic, produce, uniqueName, withAdmin } from '../../support/kafka.js';
 import { hasServers, kafkaAddress } from '../../support/servers.js';
@@ -41,7 +41,7 @@ describe.skipIf(!hasServers)('a Kafka source', () => {
     const topic = await createTopic({ partitions: 2 });
     await produce(topic, ['a', { value: 'b', partition: 1 }]);
     const oldBroker = vi
-      .spyOn(Connection.prototype, 'supports')
+      .spyOn(BrokerConnection.prototype, 'supports')
       .mockImplementation((api) => [4, 11].includes(api.version));
     onTestFinished(() => oldBroker.mockRestore());
     const reader = await readAll(topic);

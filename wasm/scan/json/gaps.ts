@@ -2,7 +2,8 @@
  * A gap is what stands before a member's value: the opening brace or the comma, the key, the colon and any spaces. Each
  * that a message has had is kept, with where it leads and the gap that came after it. Most are then known at a glance.
  */
-import { byteAt, COLON, COMMA, hashOf, isSame, mix, QUOTE } from '../bytes';
+import { COLON, COMMA, QUOTE } from '../../ascii';
+import { byteAt, hashOf, isSame, mix } from '../bytes';
 import { nodeOfKey } from '../host';
 import { Slot } from '../slot';
 import { leafSlot, UNSURE } from './nodes';

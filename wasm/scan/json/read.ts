@@ -1,5 +1,6 @@
 /** One pass over a JSON message: it checks all of it, and leaves the wanted values in their slots. */
-import { byteAt, COMMA, LOWER, MINUS, QUOTE } from '../bytes';
+import { COMMA, LOWER, MINUS, QUOTE } from '../../ascii';
+import { byteAt } from '../bytes';
 import { Kind, message, slotAt } from '../slot';
 import { forgetGaps, Gap, gapAt, hasTooManyGaps, likelyGap, START } from './gaps';
 import { nodeAt, UNSURE, UNWANTED } from './nodes';

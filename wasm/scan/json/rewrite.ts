@@ -1,19 +1,9 @@
 /** The texts of wanted values that do not stand in the message as they are. The values have been checked. */
-import { byteAt, COLON, COMMA, LOWER, QUOTE, SPACE } from '../bytes';
+import { BACKSLASH, COLON, COMMA, LOWER, QUOTE, SPACE } from '../../ascii';
+import { byteAt } from '../bytes';
 import { isShortest } from '../numbers';
 import { scratchStart, setRewritten, Slot } from '../slot';
-import {
-  BACKSLASH,
-  bareEnd,
-  CLOSING,
-  codeUnitAt,
-  escaped,
-  HIGH_SURROGATES,
-  isLiteral,
-  isNull,
-  OPEN_OBJECT,
-  U,
-} from './values';
+import { bareEnd, CLOSING, codeUnitAt, escaped, HIGH_SURROGATES, isLiteral, isNull, OPEN_OBJECT, U } from './values';
 
 function writeUtf8(start: usize, point: u32): usize {
   const more: u32 = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;

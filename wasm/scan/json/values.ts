@@ -2,27 +2,11 @@
  * Checks JSON values and finds their ends. A zero follows the message, and no rule lets one pass, so nothing here needs
  * to know where the message ends. Each function returns 0 for what is not strictly JSON.
  */
-import {
-  Area,
-  byteAt,
-  COLON,
-  COMMA,
-  CR,
-  LF,
-  LOWER,
-  nextSpecial,
-  POINT,
-  QUOTE,
-  SPACE,
-  SPACES,
-  TAB,
-  wideCharacterEnd,
-  ZERO,
-} from '../bytes';
+import { BACKSLASH, COLON, COMMA, CR, LF, LOWER, POINT, QUOTE, SPACE, TAB, ZERO } from '../../ascii';
+import { Area, byteAt, nextSpecial, SPACES, wideCharacterEnd } from '../bytes';
 import { readNumber } from '../numbers';
 
 export const OPEN_ARRAY: u32 = 0x5b;
-export const BACKSLASH: u32 = 0x5c;
 export const OPEN_OBJECT: u32 = 0x7b;
 /** From an opening bracket or brace to its closing one. */
 export const CLOSING: u32 = 2;

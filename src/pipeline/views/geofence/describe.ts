@@ -1,6 +1,7 @@
 import { identifier } from '../../../base/quote.js';
 import type { ViewDescription } from '../description.js';
 import type { GeofenceView } from './model.js';
+import { geofenceRounds } from './rounds.js';
 import { geofenceColumns, geofenceViewSql, insideNowSql } from './sql.js';
 
 export function describeGeofence(view: GeofenceView): ViewDescription {
@@ -11,6 +12,7 @@ export function describeGeofence(view: GeofenceView): ViewDescription {
     key: ['place', entity.name],
     groups: [entity],
     sql: (events) => geofenceViewSql(view, events),
+    rounds: (inputs) => geofenceRounds(view, inputs),
     present: {
       spanMs: view.lingerMs,
       sql: (events, nowMs) => insideNowSql(view, events, nowMs),

@@ -6,6 +6,7 @@ import type { Timeline } from '../../timeline.js';
 import type { Column } from '../../types.js';
 import type { Cells, ViewDescription } from '../description.js';
 import type { WindowView } from './model.js';
+import { windowRounds } from './rounds.js';
 import { partialsSql, standsSql, windowViewSql } from './sql.js';
 
 export const WINDOW_COLUMNS: Column[] = [
@@ -24,6 +25,7 @@ export function describeWindow(view: WindowView): ViewDescription {
     key: ['window_start', ...by.map((column) => column.name)],
     groups: by,
     sql: (events) => windowViewSql(view, events),
+    rounds: (inputs) => windowRounds(view, inputs),
     timeline: timelineOf(view),
     series: {
       ...{ sizeMs, everyMs, dayZone, by, measures },

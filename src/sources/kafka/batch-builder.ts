@@ -1,12 +1,12 @@
-import { MessageBuffer } from '../../formats/messages.js';
 import { BATCH_BYTES, type Fault } from '../../formats/batch.js';
+import { MessageBuffer } from '../../formats/messages.js';
 
 /** About what a message or a fault takes beside its bytes, so that a flood of empty ones also fills a batch. */
 const MESSAGE_OVERHEAD_BYTES = 16;
 const FAULT_OVERHEAD_BYTES = 256;
 
 /** What has been read for the job's next batch. */
-export class Harvest {
+export class BatchBuilder {
   readonly messages = new MessageBuffer();
   #faults: Fault[] = [];
   #faultBytes = 0;

@@ -2,7 +2,7 @@ import { FleetlakeError } from '../../base/errors.js';
 import type { Cluster } from './cluster.js';
 import { initProducerId, murmur2 } from './kafkajs.js';
 import type { Topic } from './metadata.js';
-import { Outbox, type Route } from './outbox.js';
+import { Outbox, type TopicRoute } from './outbox.js';
 import type { EncodedRecord, Sequence } from './produce.js';
 
 /** Partitions that were added to a topic get used after at most this long. */
@@ -20,7 +20,7 @@ export interface OutgoingMessage {
 }
 
 /** Writes to one topic, and shares its metadata between partitions. */
-export class TopicWriter implements Route {
+export class TopicSender implements TopicRoute {
   readonly #outboxes: Outbox[] = [];
   #topic: Topic | undefined;
   #seenAtMs = 0;
