@@ -5,7 +5,7 @@ import { compactLake } from '../src/lake/maintenance/compact-lake.js';
 import { durationSchema } from '../src/pipeline/duration.js';
 import { compactionLines } from '../src/terminal/lake-report.js';
 
-interface Options {
+interface CompactOptions {
   lake?: string;
   dryRun?: boolean;
   snapshotAge?: string;
@@ -19,7 +19,7 @@ function ageMs(flag: string, text: string | undefined): number | undefined {
   return data;
 }
 
-export async function run({ lake, dryRun = false, snapshotAge, orphanAge, format }: Options): Promise<void> {
+export async function run({ lake, dryRun = false, snapshotAge, orphanAge, format }: CompactOptions): Promise<void> {
   const log: Log = format === 'json' ? silentLog : { ...silentLog, info: (_, message) => console.log(message) };
   const ages = { snapshotAgeMs: ageMs('--snapshot-age', snapshotAge), orphanAgeMs: ageMs('--orphan-age', orphanAge) };
   const report = await compactLake(chooseLake(lake), { log, dryRun, ...ages });

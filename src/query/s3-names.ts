@@ -6,7 +6,7 @@
 import { literal } from '../base/quote.js';
 import { noRowsSql } from '../lake/iceberg/read-parquet.js';
 import { overlapping } from '../lake/iceberg/scan.js';
-import { borrow, type Loan } from '../lake/s3/cache.js';
+import { borrow, type Loan } from '../lake/s3/loans.js';
 import { replaceScans, scanAt, type S3Scan } from '../lake/s3/scans.js';
 import { ALL_TIME } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';

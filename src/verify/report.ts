@@ -1,5 +1,5 @@
 import { countDifferences, type Findings } from './findings.js';
-import type { Verdict } from './verify.js';
+import type { Verification } from './verify.js';
 
 const counted = (n: number, noun: string): string => `${n.toLocaleString('en')} ${noun}${n === 1 ? '' : 's'}`;
 
@@ -18,7 +18,7 @@ function summary(findings: Findings): string {
 }
 
 /** The first differences, then the totals. */
-export function verdictLines({ copies, doubles }: Verdict): string[] {
+export function verdictLines({ copies, doubles }: Verification): string[] {
   const examples = [
     ...copies.flatMap((findings) => findings.examples.map((example) => `${nameOf(findings)} ${example}`)),
     ...(doubles?.examples ?? []),
@@ -28,7 +28,7 @@ export function verdictLines({ copies, doubles }: Verdict): string[] {
 }
 
 /** How many differences there are and what to do about them, if there are any. */
-export function complaint({ copies, doubles }: Verdict): string | undefined {
+export function complaint({ copies, doubles }: Verification): string | undefined {
   const within = (store: Findings['store']): number =>
     copies.reduce((sum, findings) => sum + (findings.store === store ? countDifferences(findings) : 0), 0);
   const remedies: [number, string][] = [

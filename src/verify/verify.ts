@@ -16,7 +16,7 @@ import { checkLiveWindows } from './live-windows.js';
 import { findDoubles, type Doubles } from './offsets.js';
 import { checkRollup } from './rollup.js';
 
-export interface Verdict {
+export interface Verification {
   copies: Findings[];
   /** Absent unless the lake was filled from Kafka. */
   doubles?: Doubles;
@@ -39,7 +39,7 @@ async function checkCassandra(db: Database, lake: Lake, cassandra: Cassandra): P
 }
 
 /** Computes the views from the events, and compares their rollups and, if it is given, Cassandra. It writes nothing. */
-export function verifyLake(lake: Lake, cassandra?: Cassandra): Promise<Verdict> {
+export function verifyLake(lake: Lake, cassandra?: Cassandra): Promise<Verification> {
   return withBoundedDatabase({ timezone: lake.pipeline.timezone, spillDir: tmpdir() }, async (db) => {
     await checkDataFiles(db, lake);
     const doubles = await findDoubles(db, lake);

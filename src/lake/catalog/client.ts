@@ -2,13 +2,14 @@
 import { z } from 'zod';
 import { Patience, ServerError } from '../patience.js';
 import { AUTH_ADVICE, CatalogAuth } from './auth.js';
-import { exchange, isTransient, jsonOf, webAddress, type Reply } from './http.js';
+import { exchange, isTransient, jsonOf, webAddress, type CatalogReply } from './http.js';
+import type { CatalogTableName } from './pointer.js';
 
 const settings = z.looseObject({ prefix: z.string().optional() });
 const configuration = z.object({ defaults: settings, overrides: settings });
 const errorReply = z.object({ error: z.object({ message: z.string() }) });
 
-interface Request {
+interface CatalogRequest {
   /** With one, the request is a POST. */
   body?: string;
   /** Statuses besides 200 that are no failure. */
@@ -28,7 +29,7 @@ export class Catalog {
   }
 
   /** `isRepeat` says that an earlier attempt went unanswered, or failed in the server, and so may have been applied. */
-  async send(path: string[], request: Request = {}): Promise<Reply & { isRepeat: boolean }> {
+  async send(path: string[], request: CatalogRequest = {}): Promise<CatalogReply & { isRepeat: boolean }> {
     this.#prefix ??= await this.#readPrefix();
     const reply = await this.#send([...this.#prefix, ...path.map(encodeURIComponent)].join('/'), request);
     if (request.body !== undefined) this.#patience.hasWritten = true;
@@ -43,9 +44,9 @@ export class Catalog {
     return prefix ? [prefix] : [];
   }
 
-  #send(path: string, { body, expected = [] }: Request): Promise<Reply & { isRepeat: boolean }> {
+  #send(path: string, { body, expected = [] }: CatalogRequest): Promise<CatalogReply & { isRepeat: boolean }> {
     const method = body === undefined ? 'GET' : 'POST';
-    const ask = async (): Promise<Reply> => {
+    const ask = async (): Promise<CatalogReply> => {
       const token = await this.#auth.token();
       const headers = { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) };
       return exchange(`${this.url}/v1/${path}`, { method, headers, body });
@@ -58,7 +59,7 @@ export class Catalog {
     });
   }
 
-  #failure(asked: string, { status, text }: Reply): ServerError {
+  #failure(asked: string, { status, text }: CatalogReply): ServerError {
     const said = errorReply.safeParse(jsonOf(text)).data?.error.message;
     const reason = said ? `: ${this.#auth.redact(said).slice(0, 300).replace(/\.$/, '')}` : '';
     const advice = [401, 403, 419].includes(status)
@@ -67,4 +68,9 @@ export class Catalog {
     const message = `The catalog ${this.url} answered ${asked} with ${status}${reason}. ${advice}`;
     return new ServerError(message, { retryable: isTransient(status) });
   }
+}
+
+/** Where a catalog keeps a table. */
+export interface CatalogEntry extends CatalogTableName {
+  catalog: Catalog;
 }

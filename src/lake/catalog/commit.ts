@@ -2,10 +2,11 @@
  * A commit through a catalog. The protocol can require that `main` is where it was, but not that a property is. So
  * whatever changes a property also adds a snapshot, and of two commits that began on one version only one can land.
  */
-import { landedBySnapshot, unknownOutcome } from '../iceberg/outcome.js';
 import { currentSchema, currentSnapshot, formatExactly, type TableMetadata } from '../iceberg/metadata.js';
+import { landedBySnapshot, unknownOutcome } from '../iceberg/outcome.js';
 import type { Table } from '../iceberg/versions.js';
-import { findTable, tableOf, tablePath, type Entry } from './tables.js';
+import type { CatalogEntry } from './client.js';
+import { findTable, tableOf, tablePath } from './tables.js';
 
 function requirements(base: TableMetadata): object[] {
   return [
@@ -46,7 +47,11 @@ function updates(base: TableMetadata, next: TableMetadata): object[] {
  * Returns the table with the change, or nothing if another writer got ahead. After an error the caller must delete
  * nothing, as the commit may have landed.
  */
-export async function commitToCatalog(base: Table, entry: Entry, next: TableMetadata): Promise<Table | undefined> {
+export async function commitToCatalog(
+  base: Table,
+  entry: CatalogEntry,
+  next: TableMetadata,
+): Promise<Table | undefined> {
   const { dir, metadata } = base;
   const body = formatExactly({ requirements: requirements(metadata), updates: updates(metadata, next) });
   // Sending it again is safe: once it has landed, `main` is no longer where it requires.

@@ -3,7 +3,7 @@ import { ServerError } from '../patience.js';
 
 const TIMEOUT_MS = 30_000;
 
-export interface Reply {
+export interface CatalogReply {
   status: number;
   text: string;
 }
@@ -20,7 +20,7 @@ export function webAddress(text: string, setting: string): string {
 }
 
 /** It follows no redirect, which could take a secret elsewhere. */
-export async function exchange(url: string, init: RequestInit): Promise<Reply> {
+export async function exchange(url: string, init: RequestInit): Promise<CatalogReply> {
   try {
     const response = await fetch(url, { ...init, redirect: 'manual', signal: AbortSignal.timeout(TIMEOUT_MS) });
     return { status: response.status, text: await response.text() };

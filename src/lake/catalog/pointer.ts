@@ -17,7 +17,7 @@ const pointer = z.object({
 });
 
 export type Pointer = z.infer<typeof pointer>;
-export type TableName = Pick<Pointer, 'namespace' | 'name'>;
+export type CatalogTableName = Pick<Pointer, 'namespace' | 'name'>;
 type CatalogName = Pick<Pointer, 'url' | 'warehouse'>;
 
 export const formatPointer = (to: Pointer): string => JSON.stringify({ [KEY]: to });

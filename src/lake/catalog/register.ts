@@ -11,19 +11,20 @@ import { publishPointer, readNewest, versionKey, type Table } from '../iceberg/v
 import { runningJob } from '../job-presence.js';
 import { eventsDir, noLake, rejectedDir } from '../lake.js';
 import { withMaintenanceLease } from '../maintenance/lease.js';
-import { mergeManifests } from '../maintenance/manifests.js';
+import { mergeManifests } from '../maintenance/merge-manifests.js';
 import { checkFormat, PROPERTY } from '../properties.js';
 import { rollupDir, rollupName } from '../rollups/state.js';
 import { checkedCatalog } from './choice.js';
-import { createNamespace, findTable, fullName, HOUSEKEEPING, pointerTo, type Entry } from './tables.js';
+import type { CatalogEntry } from './client.js';
+import { createNamespace, findTable, fullName, HOUSEKEEPING, pointerTo } from './tables.js';
 
-function stale(entry: Entry): FleetlakeError {
+function stale(entry: CatalogEntry): FleetlakeError {
   const advice = 'Drop it from the catalog without purging its files, and run this again.';
   return new FleetlakeError('lake', `The table ${fullName(entry)} is not the lake's newest version. ${advice}`);
 }
 
 /** Gives the catalog the table's newest version, and returns that. */
-async function enter(found: Table, entry: Entry): Promise<Table> {
+async function enter(found: Table, entry: CatalogEntry): Promise<Table> {
   // A lake that was copied here still names its files by their old paths.
   const table = await commit((await mergeManifests(found)).table, () => ({ properties: HOUSEKEEPING }));
   await createNamespace(entry);
@@ -63,7 +64,7 @@ export async function registerLake(lake: string, url: string, log: Log): Promise
       ['rejected', rejectedDir(dir)],
       ...views.map((view) => [rollupName(view), rollupDir(dir, view)] as const),
     ]);
-    const entered = new Map<Entry, Table>();
+    const entered = new Map<CatalogEntry, Table>();
     for (const [name, folder] of folders) {
       const [entry, found] = [{ catalog, namespace, name }, await readNewest(folder)];
       if (found && !('pointer' in found)) entered.set(entry, await enter(found, entry));

@@ -5,8 +5,8 @@ import { checkMetadata, currentSchema, currentSnapshot, currentSpec, parseExactl
 import { isAt } from '../iceberg/paths.js';
 import { FILES_SEQUENCE } from '../iceberg/sequence.js';
 import { publishPointer, readNewest, type Table } from '../iceberg/versions.js';
-import type { Catalog } from './client.js';
-import type { Pointer, TableName } from './pointer.js';
+import type { Catalog, CatalogEntry } from './client.js';
+import type { CatalogTableName, Pointer } from './pointer.js';
 
 /** The catalog writes the metadata files, so it must also delete them. */
 export const HOUSEKEEPING = {
@@ -14,18 +14,15 @@ export const HOUSEKEEPING = {
   'write.metadata.previous-versions-max': '50',
 };
 
-export interface Entry extends TableName {
-  catalog: Catalog;
-}
-
-export const tablePath = ({ namespace, name }: TableName): string[] => ['namespaces', namespace, 'tables', name];
-export const fullName = ({ catalog, namespace, name }: Entry): string => `${namespace}.${name} in ${catalog.url}`;
+export const tablePath = ({ namespace, name }: CatalogTableName): string[] => ['namespaces', namespace, 'tables', name];
+export const fullName = ({ catalog, namespace, name }: CatalogEntry): string =>
+  `${namespace}.${name} in ${catalog.url}`;
 
 /**
  * Here a change of properties needs a snapshot too. So that whoever follows the table's files does not take it for
  * news, `last-sequence-number` leaves such snapshots out. The catalog's own number is the table's `version`.
  */
-export function tableOf(dir: string, entry: Entry, reply: string): Table {
+export function tableOf(dir: string, entry: CatalogEntry, reply: string): Table {
   const source = fullName(entry);
   const stored = parsing(source, () => checkMetadata(source, parseExactly(reply).metadata));
   if (!isAt(stored, dir)) {
@@ -40,7 +37,7 @@ export function tableOf(dir: string, entry: Entry, reply: string): Table {
   return { dir, version, entry, metadata: { ...stored, 'last-sequence-number': sequence, 'metadata-log': [] } };
 }
 
-export async function findTable(dir: string, entry: Entry): Promise<Table | undefined> {
+export async function findTable(dir: string, entry: CatalogEntry): Promise<Table | undefined> {
   const { status, text } = await entry.catalog.send(tablePath(entry), { expected: [404] });
   return status === 404 ? undefined : tableOf(dir, entry, text);
 }
@@ -56,18 +53,21 @@ export async function followPointer(dir: string, pointer: Pointer, catalog: Cata
   );
 }
 
-export async function createNamespace({ catalog, namespace }: Entry): Promise<void> {
+export async function createNamespace({ catalog, namespace }: CatalogEntry): Promise<void> {
   // Asked first, as the right to create tables does not bring the right to create namespaces.
   if ((await catalog.send(['namespaces', namespace], { expected: [404] })).status === 200) return;
   await catalog.send(['namespaces'], { body: JSON.stringify({ namespace: [namespace] }), expected: [409] });
 }
 
-export function pointerTo({ catalog: { url, warehouse }, namespace, name }: Entry, { metadata }: Table): Pointer {
+export function pointerTo(
+  { catalog: { url, warehouse }, namespace, name }: CatalogEntry,
+  { metadata }: Table,
+): Pointer {
   return { url, warehouse, namespace, name, uuid: metadata['table-uuid'] };
 }
 
 /** Afterwards the folder holds a table: this one, or that of a racing process. */
-export async function createInCatalog({ dir, metadata }: Table, entry: Entry): Promise<void> {
+export async function createInCatalog({ dir, metadata }: Table, entry: CatalogEntry): Promise<void> {
   const { requireConditionalWrites } = await import('../s3/conditional.js');
   await requireConditionalWrites(`${dir}/metadata`);
   await createNamespace(entry);

@@ -4,7 +4,7 @@ import { identifier, literal } from '../../base/quote.js';
 import type { Bound, ColumnType } from '../../pipeline/types.js';
 import type { ColumnStats } from './metrics.js';
 import { escapeGlob } from './read-parquet.js';
-import type { Field } from './schema.js';
+import type { TableField } from './schema.js';
 
 type Pairs<T> = { key: string; value: T }[];
 
@@ -40,7 +40,12 @@ const BOUNDS: Record<ColumnType, (text: string) => Bound | undefined> = {
 };
 
 /** The file at `path` is read only to count NaN, which `COPY` does not. */
-export async function copiedStats(db: Database, path: string, field: Field, copied: CopyResult): Promise<ColumnStats> {
+export async function copiedStats(
+  db: Database,
+  path: string,
+  field: TableField,
+  copied: CopyResult,
+): Promise<ColumnStats> {
   const pairs = copied.column_statistics.find(({ key }) => key === identifier(field.name))?.value ?? [];
   const stat = <T>(name: string, parse: (text: string) => T): T | undefined => {
     const text = pairs.find(({ key }) => key === name)?.value;

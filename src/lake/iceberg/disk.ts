@@ -4,7 +4,7 @@ import { existsSync, statSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
-import type { StoredFile } from './storage.js';
+import type { StoredFile } from './stored-file.js';
 
 export function inaccessible(path: string, cause: unknown): FleetlakeError {
   const advice = 'Check the path, its permissions and the free space on its disk.';

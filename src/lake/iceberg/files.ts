@@ -1,8 +1,9 @@
+import { LRUCache } from 'lru-cache';
 import { FleetlakeError } from '../../base/errors.js';
 import { resolve } from '../address.js';
 import { checkSize } from './damage.js';
 import { liveCount, readManifestList, type ManifestFile } from './manifest-list.js';
-import { readLiveEntries, type DataFile, type Entry } from './manifest.js';
+import { readLiveEntries, type DataFile, type ManifestEntry } from './manifest.js';
 import { currentSnapshot } from './metadata.js';
 import * as storage from './storage.js';
 import type { Table } from './versions.js';
@@ -11,28 +12,20 @@ export type { DataFile };
 
 const MAX_CACHED_ENTRIES = 50_000;
 
-/** Manifests never change, so this needs no invalidation. The least recently used comes first. */
-const cache = new Map<string, ReadonlyMap<string, Entry>>();
-let cachedEntries = 0;
-
-function evict(key: string): void {
-  cachedEntries -= cache.get(key)?.size ?? 0;
-  cache.delete(key);
-}
+/** Manifests never change, so this needs no invalidation. */
+const cache = new LRUCache<string, ReadonlyMap<string, ManifestEntry>>({
+  maxSize: MAX_CACHED_ENTRIES,
+  sizeCalculation: ({ size }) => size,
+});
 
 /** A manifest's live entries, by their file's key. */
-export async function liveEntries(table: Table, manifest: ManifestFile): Promise<ReadonlyMap<string, Entry>> {
+export async function liveEntries(table: Table, manifest: ManifestFile): Promise<ReadonlyMap<string, ManifestEntry>> {
   if (liveCount(manifest) === 0) return new Map();
   const key = `${table.dir}\0${manifest.manifest_path}`;
-  const entries =
-    cache.get(key) ?? new Map((await readLiveEntries(table, manifest)).map((entry) => [entry.file.key, entry]));
-  evict(key);
+  const cached = cache.get(key);
+  if (cached) return cached;
+  const entries = new Map((await readLiveEntries(table, manifest)).map((entry) => [entry.file.key, entry]));
   cache.set(key, entries);
-  cachedEntries += entries.size;
-  for (const oldest of cache.keys()) {
-    if (cachedEntries <= MAX_CACHED_ENTRIES) break;
-    evict(oldest);
-  }
   return entries;
 }
 

@@ -34,7 +34,7 @@ export interface DataFile {
 
 export const [EXISTING, ADDED, DELETED] = [0, 1, 2] as const;
 
-export interface Entry {
+export interface ManifestEntry {
   status: typeof EXISTING | typeof ADDED | typeof DELETED;
   snapshotId: Long;
   fileSequence: number;
@@ -56,13 +56,13 @@ const manifestEntry = z.object({
 });
 
 /** The entries that are not deleted. */
-export async function readLiveEntries(table: Table, manifest: ManifestFile): Promise<Entry[]> {
+export async function readLiveEntries(table: Table, manifest: ManifestFile): Promise<ManifestEntry[]> {
   const path = resolve(table.dir, keyOf(table.metadata, manifest.manifest_path));
   const bytes = await storage.read(path);
   if (!bytes) throw missing(path);
   const source = partitioningOf(table)?.source;
 
-  const toEntry = (record: unknown): Entry => {
+  const toEntry = (record: unknown): ManifestEntry => {
     const { data_file: stored, ...entry } = manifestEntry.parse(record);
     if (stored.file_format.toUpperCase() !== 'PARQUET') throw unsupported(path, `${stored.file_format} data files`);
     const key = keyOf(table.metadata, stored.file_path);
@@ -92,7 +92,7 @@ export async function readLiveEntries(table: Table, manifest: ManifestFile): Pro
   return live;
 }
 
-function partitionSummary(entries: readonly Entry[]): NonNullable<ManifestFile['partitions']>[number] {
+function partitionSummary(entries: readonly ManifestEntry[]): NonNullable<ManifestFile['partitions']>[number] {
   const values = entries.flatMap(({ file }) => file.partition ?? []);
   return {
     contains_null: values.length < entries.length,
@@ -105,7 +105,7 @@ function partitionSummary(entries: readonly Entry[]): NonNullable<ManifestFile['
 export async function writeManifest(
   table: Table,
   snapshot: NewSnapshot,
-  entries: readonly Entry[],
+  entries: readonly ManifestEntry[],
 ): Promise<ManifestFile> {
   const { metadata } = table;
   const partitioning = partitioningOf(table);

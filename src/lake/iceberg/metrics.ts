@@ -3,22 +3,22 @@ import avro from 'avsc';
 import { boundBytes } from '../../pipeline/bounds.js';
 import type { ColumnSummary, TimeRange } from '../../pipeline/types.js';
 import { METRICS_SCHEMA } from './manifest-schemas.js';
-import type { Field } from './schema.js';
+import type { TableField } from './schema.js';
 
-type ByColumn<T> = { key: number; value: T }[] | null;
+type ByFieldId<T> = { key: number; value: T }[] | null;
 
 export interface Metrics {
-  column_sizes?: ByColumn<number>;
-  value_counts?: ByColumn<number>;
-  null_value_counts?: ByColumn<number>;
-  nan_value_counts?: ByColumn<number>;
-  lower_bounds?: ByColumn<Buffer>;
-  upper_bounds?: ByColumn<Buffer>;
+  column_sizes?: ByFieldId<number>;
+  value_counts?: ByFieldId<number>;
+  null_value_counts?: ByFieldId<number>;
+  nan_value_counts?: ByFieldId<number>;
+  lower_bounds?: ByFieldId<Buffer>;
+  upper_bounds?: ByFieldId<Buffer>;
 }
 
 /** Of one field in one data file. Whatever is left out is not known. */
 export interface ColumnStats extends Omit<ColumnSummary, 'name' | 'bounds'> {
-  field: Field;
+  field: TableField;
   bounds?: Partial<NonNullable<ColumnSummary['bounds']>>;
   nans?: number;
 }
@@ -46,7 +46,7 @@ function boundOf({ field, bounds }: ColumnStats, side: 'min' | 'max'): Buffer | 
 }
 
 export function metricsOf(columns: readonly ColumnStats[], rows: number): Metrics {
-  const each = <T>(get: (column: ColumnStats) => T | undefined): ByColumn<T> =>
+  const each = <T>(get: (column: ColumnStats) => T | undefined): ByFieldId<T> =>
     columns.flatMap((column) => {
       const value = get(column);
       return value === undefined ? [] : [{ key: column.field.id, value }];
@@ -61,7 +61,7 @@ export function metricsOf(columns: readonly ColumnStats[], rows: number): Metric
   };
 }
 
-export function timeBounds(metrics: Metrics, field: Field): TimeRange | undefined {
+export function timeBounds(metrics: Metrics, field: TableField): TimeRange | undefined {
   const [fromMs, lastMs] = [metrics.lower_bounds, metrics.upper_bounds].map((bounds) => {
     const micros = bounds?.find(({ key }) => key === field.id)?.value.readBigInt64LE();
     return micros === undefined ? undefined : Number(micros / 1000n) - (micros % 1000n < 0n ? 1 : 0);

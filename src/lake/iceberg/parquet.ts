@@ -11,7 +11,7 @@ import { inaccessible } from './disk.js';
 import type { DataFile } from './files.js';
 import { metricsOf, packMetrics, timeBounds, type ColumnStats } from './metrics.js';
 import { partitionFolder, partitioningOf, partitionOfDay } from './partition.js';
-import { tableFields, type Field } from './schema.js';
+import { tableFields, type TableField } from './schema.js';
 import * as storage from './storage.js';
 import type { Table } from './versions.js';
 
@@ -29,7 +29,7 @@ type Filled = Pick<ReadyFile, 'rows' | 'bytes'> & { columns: ColumnStats[] };
 export const ROWS_PER_GROUP = 122_880;
 
 /** For `COPY`. Parquet's version 2 encodings are cheaper to write, but not every engine's Iceberg reader decodes them. */
-export function parquetOptions(fields: readonly Field[]): string {
+export function parquetOptions(fields: readonly TableField[]): string {
   const ids = fields.map(({ id, name }) => `${identifier(name)}: ${id}`).join(', ');
   return `COMPRESSION zstd, WRITE_BLOOM_FILTER false, FIELD_IDS {${ids}}`;
 }

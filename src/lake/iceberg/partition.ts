@@ -3,13 +3,13 @@ import { DAY_MS } from '../../pipeline/duration.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import { unsupported } from './damage.js';
 import { currentSpec } from './metadata.js';
-import { tableFields, type Field } from './schema.js';
+import { tableFields, type TableField } from './schema.js';
 import type { Table } from './versions.js';
 
 export type Transform = 'day' | 'month';
 
 export interface Partitioning {
-  source: Field;
+  source: TableField;
   transform: Transform;
   fieldId: number;
   name: string;

@@ -1,6 +1,6 @@
 import { identifier, literal, literalList } from '../../base/quote.js';
 import { TYPES } from '../../pipeline/types.js';
-import type { Field } from './schema.js';
+import type { TableField } from './schema.js';
 
 /** DuckDB takes every path that it reads as a pattern. */
 export function escapeGlob(path: string): string {
@@ -8,20 +8,20 @@ export function escapeGlob(path: string): string {
 }
 
 /** A parenthesised SELECT of these columns, with no rows: `condition` is never true. */
-export function noRowsSql(fields: readonly Field[], condition = 'false'): string {
+export function noRowsSql(fields: readonly TableField[], condition = 'false'): string {
   const nulls = fields.map(({ name, type }) => `NULL::${TYPES[type].duckdb} AS ${identifier(name)}`);
   return `(SELECT ${nulls.join(', ')} WHERE ${condition})`;
 }
 
 /** A parenthesised SELECT of these columns. They are matched by field id, and are NULL in files older than they are. */
-export function readParquetSql(fields: readonly Field[], paths: readonly string[]): string {
+export function readParquetSql(fields: readonly TableField[], paths: readonly string[]): string {
   return paths.length === 0 ? noRowsSql(fields) : readParquetListSql(fields, pathListSql(paths));
 }
 
 export const pathListSql = (paths: readonly string[]): string => literalList(paths.map(escapeGlob));
 
 /** The same for SQL that gives a `pathListSql`, which may not be empty. */
-export function readParquetListSql(fields: readonly Field[], list: string): string {
+export function readParquetListSql(fields: readonly TableField[], list: string): string {
   const schema = fields.map(
     ({ id, name, type }) => `${id}: {name: ${literal(name)}, type: '${TYPES[type].duckdb}', default_value: NULL}`,
   );

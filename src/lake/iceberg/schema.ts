@@ -4,7 +4,7 @@ import { unsupported } from './damage.js';
 import { currentSchema, type Schema, type TableMetadata } from './metadata.js';
 import type { Table } from './versions.js';
 
-export interface Field extends Column {
+export interface TableField extends Column {
   id: number;
 }
 
@@ -12,7 +12,7 @@ const OUR_TYPES = new Map<unknown, ColumnType>(
   Object.entries(TYPES).map(([type, names]) => [names.iceberg, type as ColumnType]),
 );
 
-export function tableFields(table: Table): Field[] {
+export function tableFields(table: Table): TableField[] {
   return currentSchema(table.metadata).fields.map(({ id, name, type }) => {
     const ours = OUR_TYPES.get(type);
     if (!ours) throw unsupported(table.dir, `the type ${JSON.stringify(type)} for column ${name}`);

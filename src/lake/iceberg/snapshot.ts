@@ -14,7 +14,7 @@ import {
   type ManifestFile,
   type NewSnapshot,
 } from './manifest-list.js';
-import { ADDED, DELETED, EXISTING, writeManifest, type Entry } from './manifest.js';
+import { ADDED, DELETED, EXISTING, writeManifest, type ManifestEntry } from './manifest.js';
 import { crowdedManifests, MAX_MANIFEST_ENTRIES, smallManifests } from './merge-policy.js';
 import { currentSnapshot, type Snapshot } from './metadata.js';
 import { isAtFormerLocation, keyOf, storedPath } from './paths.js';
@@ -65,10 +65,10 @@ async function nextEntries(
   snapshot: NewSnapshot,
   rewritten: Iterable<ManifestFile>,
   change: FileChange,
-): Promise<Entry[]> {
+): Promise<ManifestEntry[]> {
   const snapshotId = BigInt(snapshot.id);
   const removed = new Set(change.remove.map(({ key }) => key));
-  const entries = change.append.map((file): Entry => {
+  const entries = change.append.map((file): ManifestEntry => {
     const sequence = change.rewrite ? file.sequence : snapshot.sequence;
     return { status: ADDED, snapshotId, fileSequence: snapshot.sequence, file: { ...file, sequence } };
   });

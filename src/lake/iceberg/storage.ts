@@ -1,12 +1,7 @@
 /** Every access to a lake's files, on a disk or on S3, except DuckDB's own reading and writing of Parquet. */
 import { isOnS3 } from '../address.js';
 import * as disk from './disk.js';
-
-export interface StoredFile {
-  path: string;
-  bytes: number;
-  modifiedMs: number;
-}
+import type { StoredFile } from './stored-file.js';
 
 /** The AWS SDK is loaded only for a lake that needs it. */
 const storeOf = async (path: string): Promise<typeof disk | typeof import('../s3/objects.js')> =>

@@ -3,7 +3,7 @@ import { FleetlakeError } from '../../base/errors.js';
 import type { Column } from '../../pipeline/types.js';
 import { join, resolve } from '../address.js';
 import { catalogOf } from '../catalog/choice.js';
-import { notInCatalog, requireSameCatalog, type Pointer, type TableName } from '../catalog/pointer.js';
+import { notInCatalog, requireSameCatalog, type CatalogTableName, type Pointer } from '../catalog/pointer.js';
 import { createInCatalog, followPointer } from '../catalog/tables.js';
 import type { TableMetadata } from './metadata.js';
 import type { Transform } from './partition.js';
@@ -13,12 +13,12 @@ import { MANIFEST_FOLDER, publish, readNewest, settle, type Table } from './vers
 
 export type { Table, TableMetadata };
 
-export interface TableDefinition {
+export interface NewTable {
   columns: Column[];
   partition?: { column: string; transform: Transform };
   properties: Record<string, string>;
   /** What to call it, if its lake has a catalog. */
-  name?: TableName;
+  name?: CatalogTableName;
 }
 
 const FIRST_PARTITION_FIELD_ID = 1000;
@@ -27,7 +27,7 @@ const FIRST_PARTITION_FIELD_ID = 1000;
 const pointers = new Map<string, Pointer>();
 
 /** If the table exists, or a racing process creates it first, returns that one, whatever its definition. */
-export async function createTable(path: string, definition: TableDefinition): Promise<Table> {
+export async function createTable(path: string, definition: NewTable): Promise<Table> {
   const { columns, partition, properties, name } = definition;
   const dir = resolve(path);
   const existing = await loadTable(dir);

@@ -2,8 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import { FleetlakeError, messageOf, systemCode } from '../../base/errors.js';
 import { isOnS3, join } from '../address.js';
+import type { CatalogEntry } from '../catalog/client.js';
 import { formatPointer, parsePointer, type Pointer } from '../catalog/pointer.js';
-import type { Entry } from '../catalog/tables.js';
 import { missing } from './damage.js';
 import { link } from './disk.js';
 import { formatMetadata, parseMetadata, type Snapshot, type TableMetadata } from './metadata.js';
@@ -16,7 +16,7 @@ export interface Table {
   version: number;
   metadata: TableMetadata;
   /** Of a table that a catalog keeps. */
-  entry?: Entry;
+  entry?: CatalogEntry;
 }
 
 /** The last version of a table whose later ones are in a catalog. */

@@ -13,15 +13,15 @@ import { readFrozen } from '../rollups/frozen.js';
 import { refreshRollup } from '../rollups/refresh.js';
 import { rollupDir, type Rollup } from '../rollups/state.js';
 import { countWindows } from '../rollups/windows.js';
-import { compactFiles } from './compact.js';
+import { compactFiles } from './compact-files.js';
 import { dropPartitions } from './drop-partitions.js';
 import { NO_FIGURES, tableFigures, type TableFigures } from './figures.js';
 import { withMaintenanceLease } from './lease.js';
 import { closeEvents, freezeWindows, keptFromMs, neededFromMs, nextClosedBeforeMs } from './retention.js';
 import { stampCompacted } from './stamp.js';
-import { tidyTable, type Ages } from './tidy.js';
+import { tidyTable, type CleanupAges } from './tidy-table.js';
 
-const DEFAULT_AGES: Ages = { snapshotAgeMs: 24 * 3_600_000, orphanAgeMs: 3 * 3_600_000 };
+const DEFAULT_AGES: CleanupAges = { snapshotAgeMs: 24 * 3_600_000, orphanAgeMs: 3 * 3_600_000 };
 /** Small, because a late event has the file of its window written again. */
 const ROLLUP_FILE_BYTES = 8 * 2 ** 20;
 
@@ -49,13 +49,13 @@ const tableNames = ({ pipeline }: Lake): string[] => [
 ];
 
 /** One run. A table that fails is left alone from then on, so that a damaged rollup does not let the events pile up. */
-class Run {
+class Compaction {
   readonly #reports = new Map<string, TableReport>();
   readonly #failures = new Map<string, string>();
 
   constructor(
     private readonly lake: Lake,
-    private readonly ages: Ages,
+    private readonly ages: CleanupAges,
   ) {}
 
   async perform(): Promise<CompactionReport> {
@@ -165,15 +165,15 @@ class Run {
 /** Safe beside a job, queries and another run, which it waits for. A dry run writes nothing and waits for no one. */
 export async function compactLake(
   dir: string,
-  { log, dryRun = false, ...given }: Partial<Ages> & { log: Log; dryRun?: boolean },
+  { log, dryRun = false, ...given }: Partial<CleanupAges> & { log: Log; dryRun?: boolean },
 ): Promise<CompactionReport> {
   const ages = {
     snapshotAgeMs: given.snapshotAgeMs ?? DEFAULT_AGES.snapshotAgeMs,
     orphanAgeMs: given.orphanAgeMs ?? DEFAULT_AGES.orphanAgeMs,
   };
   const lake = await openLake(dir);
-  if (dryRun) return new Run(lake, ages).foretell();
+  if (dryRun) return new Compaction(lake, ages).foretell();
   return withMaintenanceLease(lake.dir, { log }, async () =>
-    new Run(await openLake(dir, lake.pipeline), ages).perform(),
+    new Compaction(await openLake(dir, lake.pipeline), ages).perform(),
   );
 }

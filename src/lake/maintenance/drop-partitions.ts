@@ -3,7 +3,7 @@ import { commit } from '../iceberg/commit.js';
 import { listDataFiles, type DataFile } from '../iceberg/files.js';
 import { partitioningOf, partitionRange } from '../iceberg/partition.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
-import { totalSize, type Report, type Size } from './report.js';
+import { totalSize, type FileTotals, type StepReport } from './step-report.js';
 
 interface DropOptions {
   beforeMs: number;
@@ -12,7 +12,7 @@ interface DropOptions {
   dryRun?: boolean;
 }
 
-const figures = (files: DataFile[]): Size & { rows: number } => ({
+const figures = (files: DataFile[]): FileTotals & { rows: number } => ({
   ...totalSize(files),
   rows: sum(files, ({ rows }) => rows),
 });
@@ -21,7 +21,7 @@ const figures = (files: DataFile[]): Size & { rows: number } => ({
 export async function dropPartitions(
   table: Table,
   { beforeMs, properties, dryRun = false }: DropOptions,
-): Promise<Report<Size & { rows: number }>> {
+): Promise<StepReport<FileTotals & { rows: number }>> {
   const transform = partitioningOf(table)?.transform;
   const isOld = ({ partition }: DataFile): boolean =>
     transform !== undefined && partition !== null && partitionRange(transform, partition).toMs <= beforeMs;

@@ -5,7 +5,7 @@ import { readManifestList } from '../iceberg/manifest-list.js';
 import { currentSnapshot } from '../iceberg/metadata.js';
 import * as storage from '../iceberg/storage.js';
 import type { Table } from '../iceberg/table.js';
-import { totalSize } from './report.js';
+import { totalSize } from './step-report.js';
 
 export interface TableFigures {
   rows: number;

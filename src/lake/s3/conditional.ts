@@ -7,7 +7,7 @@ import { patience, request, statusOf } from './client.js';
 import { remove } from './objects.js';
 
 /** `unsure`: the name is taken, perhaps by an earlier attempt of ours whose reply was lost. */
-type Outcome = 'created' | 'taken' | 'unsure';
+type PutOutcome = 'created' | 'taken' | 'unsure';
 
 const PRECONDITION_FAILED = 412;
 const NOT_IMPLEMENTED = 501;
@@ -24,7 +24,7 @@ function unfit(path: string, fault: string): FleetlakeError {
   );
 }
 
-function put(path: string, text: string): Promise<Outcome> {
+function put(path: string, text: string): Promise<PutOutcome> {
   return request(path, async (s3, name, isRepeat) => {
     try {
       await s3.send(new PutObjectCommand({ ...name, Body: text, IfNoneMatch: '*' }));
@@ -49,7 +49,7 @@ export async function requireConditionalWrites(dir: string): Promise<void> {
   patience.hasWritten = true;
 }
 
-export async function createIfAbsent(path: string, text: string): Promise<Outcome> {
+export async function createIfAbsent(path: string, text: string): Promise<PutOutcome> {
   await requireConditionalWrites(dirname(path));
   return put(path, text);
 }

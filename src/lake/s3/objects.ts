@@ -15,7 +15,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { LRUCache } from 'lru-cache';
 import { inaccessible } from '../iceberg/disk.js';
-import type { StoredFile } from '../iceberg/storage.js';
+import type { StoredFile } from '../iceberg/stored-file.js';
 import { adopt, forget, scratchFile } from './cache.js';
 import { patience, request } from './client.js';
 

@@ -4,10 +4,10 @@
  */
 import type { TimeRange } from '../../pipeline/types.js';
 import { readParquetSql } from '../iceberg/read-parquet.js';
-import type { Field } from '../iceberg/schema.js';
+import type { TableField } from '../iceberg/schema.js';
 
 export interface S3Scan {
-  fields: Field[];
+  fields: TableField[];
   /** The column that the files' `time` bounds. */
   timeColumn?: string;
   files: { path: string; bytes: number; time?: TimeRange }[];
@@ -35,7 +35,7 @@ export function scanAt({ fields, files }: S3Scan, pathOf: (path: string) => stri
 export async function fetchScans(sql: string): Promise<{ sql: string; release?: () => Promise<void> }> {
   const scans = [...sql.matchAll(CALL)].map(([, json = '']) => JSON.parse(json) as S3Scan);
   if (scans.length === 0) return { sql };
-  const { borrow } = await import('./cache.js');
+  const { borrow } = await import('./loans.js');
   const { pathOf, release } = await borrow(scans.flatMap(({ files }) => files));
   return { sql: replaceScans(sql, (scan) => scanAt(scan, pathOf)), release };
 }

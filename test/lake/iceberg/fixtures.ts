@@ -5,7 +5,7 @@ import { Database } from '../../../src/base/duckdb.js';
 import { commit } from '../../../src/lake/iceberg/commit.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import { scanSql } from '../../../src/lake/iceberg/scan.js';
-import { createTable, loadTable, type Table, type TableDefinition } from '../../../src/lake/iceberg/table.js';
+import { createTable, loadTable, type NewTable, type Table } from '../../../src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
 import { fetchScans } from '../../../src/lake/s3/scans.js';
 import { tempDir } from '../../support/files.js';
@@ -22,7 +22,7 @@ afterEach(() => {
   vi.useRealTimers();
 });
 
-export const EVENTS: TableDefinition = {
+export const EVENTS: NewTable = {
   columns: [
     { name: 'event_time', type: 'timestamp' },
     { name: 'id', type: 'integer' },
@@ -31,7 +31,7 @@ export const EVENTS: TableDefinition = {
   properties: {},
 };
 
-export const EVERY_TYPE: TableDefinition = {
+export const EVERY_TYPE: NewTable = {
   ...EVENTS,
   columns: [
     ...EVENTS.columns,

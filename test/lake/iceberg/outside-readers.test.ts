@@ -4,11 +4,11 @@ import { describe, expect, test } from 'vitest';
 import { commit } from '../../../src/lake/iceberg/commit.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import type { Table } from '../../../src/lake/iceberg/table.js';
-import { compactFiles } from '../../../src/lake/maintenance/compact.js';
+import { compactFiles } from '../../../src/lake/maintenance/compact-files.js';
 import { dropPartitions } from '../../../src/lake/maintenance/drop-partitions.js';
-import { expireSnapshots } from '../../../src/lake/maintenance/expire.js';
-import { mergeManifests } from '../../../src/lake/maintenance/manifests.js';
-import { removeOrphans } from '../../../src/lake/maintenance/orphans.js';
+import { expireSnapshots } from '../../../src/lake/maintenance/expire-snapshots.js';
+import { mergeManifests } from '../../../src/lake/maintenance/merge-manifests.js';
+import { removeOrphans } from '../../../src/lake/maintenance/remove-orphans.js';
 import { tempDir } from '../../support/files.js';
 import {
   appendWithPyIceberg,

@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import type { Table } from '../../../src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
-import { compactFiles } from '../../../src/lake/maintenance/compact.js';
+import { compactFiles } from '../../../src/lake/maintenance/compact-files.js';
 import { dropPartitions } from '../../../src/lake/maintenance/drop-partitions.js';
-import { expireSnapshots } from '../../../src/lake/maintenance/expire.js';
-import { mergeManifests } from '../../../src/lake/maintenance/manifests.js';
-import { removeOrphans } from '../../../src/lake/maintenance/orphans.js';
+import { expireSnapshots } from '../../../src/lake/maintenance/expire-snapshots.js';
+import { mergeManifests } from '../../../src/lake/maintenance/merge-manifests.js';
+import { removeOrphans } from '../../../src/lake/maintenance/remove-orphans.js';
 import {
   append,
   DAY_MS,

@@ -7,11 +7,11 @@ import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import { scanSql } from '../../../src/lake/iceberg/scan.js';
 import type { Table } from '../../../src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
-import { compactFiles } from '../../../src/lake/maintenance/compact.js';
+import { compactFiles } from '../../../src/lake/maintenance/compact-files.js';
 import { dropPartitions } from '../../../src/lake/maintenance/drop-partitions.js';
-import { expireSnapshots } from '../../../src/lake/maintenance/expire.js';
-import { mergeManifests } from '../../../src/lake/maintenance/manifests.js';
-import { removeOrphans } from '../../../src/lake/maintenance/orphans.js';
+import { expireSnapshots } from '../../../src/lake/maintenance/expire-snapshots.js';
+import { mergeManifests } from '../../../src/lake/maintenance/merge-manifests.js';
+import { removeOrphans } from '../../../src/lake/maintenance/remove-orphans.js';
 import { tempDir } from '../../support/files.js';
 import {
   append,

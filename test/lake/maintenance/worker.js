@@ -8,10 +8,10 @@ import { withDatabase } from '../../../dist/src/base/duckdb.js';
 import { commit } from '../../../dist/src/lake/iceberg/commit.js';
 import { loadTable } from '../../../dist/src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../dist/src/lake/iceberg/write.js';
-import { compactFiles } from '../../../dist/src/lake/maintenance/compact.js';
-import { expireSnapshots } from '../../../dist/src/lake/maintenance/expire.js';
-import { mergeManifests } from '../../../dist/src/lake/maintenance/manifests.js';
-import { removeOrphans } from '../../../dist/src/lake/maintenance/orphans.js';
+import { compactFiles } from '../../../dist/src/lake/maintenance/compact-files.js';
+import { expireSnapshots } from '../../../dist/src/lake/maintenance/expire-snapshots.js';
+import { mergeManifests } from '../../../dist/src/lake/maintenance/merge-manifests.js';
+import { removeOrphans } from '../../../dist/src/lake/maintenance/remove-orphans.js';
 import { dropPartitions } from '../../../dist/src/lake/maintenance/drop-partitions.js';
 
 const [job, dir, number] = process.argv.slice(2);

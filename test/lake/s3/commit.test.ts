@@ -6,14 +6,14 @@ import { commit } from '../../../src/lake/iceberg/commit.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import * as storage from '../../../src/lake/iceberg/storage.js';
 import { createTable, tableColumns, type Table } from '../../../src/lake/iceberg/table.js';
-import { compactFiles } from '../../../src/lake/maintenance/compact.js';
-import { expireSnapshots } from '../../../src/lake/maintenance/expire.js';
-import { removeOrphans } from '../../../src/lake/maintenance/orphans.js';
+import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
+import { compactFiles } from '../../../src/lake/maintenance/compact-files.js';
+import { expireSnapshots } from '../../../src/lake/maintenance/expire-snapshots.js';
+import { removeOrphans } from '../../../src/lake/maintenance/remove-orphans.js';
 import { eventually } from '../../support/cli.js';
 import type { Answer, Asked } from '../../support/http-proxy.js';
 import { hasCatalog, hasMoto, newS3Lake, startS3AndCatalog } from '../../support/s3.js';
-import { append, appendEach, EVENTS, eventsSql, db, idsOf, range, reopen } from '../iceberg/fixtures.js';
-import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
+import { append, appendEach, db, EVENTS, eventsSql, idsOf, range, reopen } from '../iceberg/fixtures.js';
 
 const { s3, catalog, cache } = await startS3AndCatalog();
 

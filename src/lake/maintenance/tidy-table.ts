@@ -3,12 +3,12 @@ import { reloadTable, type Table } from '../iceberg/table.js';
 import { lastJobCommitMs, mayStillCommit } from '../job-presence.js';
 import type { Lake } from '../lake.js';
 import { rejectedFiles } from '../rejects.js';
-import { expireSnapshots } from './expire.js';
+import { expireSnapshots } from './expire-snapshots.js';
 import type { TableFigures } from './figures.js';
-import { mergeManifests } from './manifests.js';
-import { removeOrphans } from './orphans.js';
+import { mergeManifests } from './merge-manifests.js';
+import { removeOrphans } from './remove-orphans.js';
 
-export interface Ages {
+export interface CleanupAges {
   /** How long a snapshot stays after it was replaced. */
   snapshotAgeMs: number;
   /** How old a file that nothing names must be before it is deleted. */
@@ -26,7 +26,7 @@ async function orphanCutoffMs({ dir, events }: Lake, orphanAgeMs: number): Promi
 export async function tidyTable(
   lake: Lake,
   table: Table,
-  { snapshotAgeMs, orphanAgeMs, dryRun }: Ages & { dryRun: boolean },
+  { snapshotAgeMs, orphanAgeMs, dryRun }: CleanupAges & { dryRun: boolean },
 ): Promise<Pick<TableFigures, 'manifests' | 'snapshots' | 'diskBytes'>> {
   const isRollup = table.dir !== lake.events.dir && table.dir !== lake.rejected.dir;
   const merged = await mergeManifests(table, { dryRun });

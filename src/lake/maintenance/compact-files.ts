@@ -13,7 +13,7 @@ import { tableFields } from '../iceberg/schema.js';
 import * as storage from '../iceberg/storage.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
 import { planCompaction } from './compaction-plan.js';
-import { totalSize, type Report } from './report.js';
+import { totalSize, type StepReport } from './step-report.js';
 
 const TARGET_BYTES = 128 * 2 ** 20;
 const GROUP_BYTES = 32 * 2 ** 20;
@@ -74,7 +74,7 @@ async function allLive(table: Table, files: readonly DataFile[]): Promise<boolea
 export async function compactFiles(
   table: Table,
   { dryRun = false, targetBytes = TARGET_BYTES }: { dryRun?: boolean; targetBytes?: number } = {},
-): Promise<Report> {
+): Promise<StepReport> {
   table = await reloadTable(table);
   const files = await listDataFiles(table);
   const [before, after] = [totalSize(files), totalSize(files)];

@@ -6,7 +6,7 @@ import { currentSnapshot } from '../iceberg/metadata.js';
 import { isAtFormerLocation, withLocation } from '../iceberg/paths.js';
 import * as storage from '../iceberg/storage.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
-import type { Report } from './report.js';
+import type { StepReport } from './step-report.js';
 
 async function planMerge(table: Table): Promise<{ before: number; after: number; needed: boolean }> {
   const manifests = await readManifestList(table, currentSnapshot(table.metadata));
@@ -23,7 +23,7 @@ async function planMerge(table: Table): Promise<{ before: number; after: number;
 export async function mergeManifests(
   table: Table,
   { dryRun = false }: { dryRun?: boolean } = {},
-): Promise<Report<{ manifests: number }>> {
+): Promise<StepReport<{ manifests: number }>> {
   table = await reloadTable(table);
   let plan = await planMerge(table);
   if (!dryRun) {

@@ -6,7 +6,7 @@ import type { DataFile } from '../iceberg/files.js';
 import * as storage from '../iceberg/storage.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
 import { deleteFiles, neededFiles } from './reachable.js';
-import { totalSize, type Report } from './report.js';
+import { totalSize, type StepReport } from './step-report.js';
 
 interface OrphanOptions {
   /** Longer than any writer takes from writing a file to committing it. A slower writer's commit is refused. */
@@ -37,7 +37,7 @@ function condemn(table: Table, keys: readonly string[], spared: (path: string) =
 export async function removeOrphans(
   table: Table,
   { olderThanMs, keep = [], dryRun = false }: OrphanOptions,
-): Promise<Report> {
+): Promise<StepReport> {
   const cutoffMs = Date.now() - olderThanMs;
   const { dir } = table;
   const stored = [...(await storage.listFiles(join(dir, 'data'))), ...(await storage.listFiles(join(dir, 'metadata')))];

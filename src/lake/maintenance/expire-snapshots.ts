@@ -4,9 +4,9 @@ import * as storage from '../iceberg/storage.js';
 import { reloadTable, type Table, type TableMetadata } from '../iceberg/table.js';
 import { settle } from '../iceberg/versions.js';
 import { deleteFiles, filesOfExpired, neededFiles } from './reachable.js';
-import { totalSize, type Report, type Size } from './report.js';
+import { totalSize, type FileTotals, type StepReport } from './step-report.js';
 
-interface History {
+interface HistoryLength {
   snapshots: number;
   /** Metadata files, the current one included. */
   versions: number;
@@ -24,7 +24,7 @@ function trimmed(metadata: TableMetadata, cutoffMs: number): TableMetadata {
   };
 }
 
-function historyOf(metadata: TableMetadata): History {
+function historyOf(metadata: TableMetadata): HistoryLength {
   return { snapshots: metadata.snapshots.length, versions: metadata['metadata-log'].length + 1 };
 }
 
@@ -41,7 +41,7 @@ function worthTrimming(metadata: TableMetadata, cutoffMs: number): boolean {
 export async function expireSnapshots(
   table: Table,
   { olderThanMs, dryRun = false }: { olderThanMs: number; dryRun?: boolean },
-): Promise<Report<History> & { deleted: Size }> {
+): Promise<StepReport<HistoryLength> & { deleted: FileTotals }> {
   const cutoffMs = Date.now() - olderThanMs;
   let start = await reloadTable(table);
   if (dryRun) table = { ...start, metadata: trimmed(start.metadata, cutoffMs) };
