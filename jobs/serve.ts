@@ -9,9 +9,9 @@ import { choosePipeline } from '../src/run/choose-pipeline.js';
 import type { RunOptions } from '../src/run/options.js';
 import { openScreen } from '../src/terminal/screen.js';
 
-type Options = Pick<RunOptions, 'lake' | 'cassandra' | 'host' | 'port'>;
+type ServeOptions = Pick<RunOptions, 'lake' | 'cassandra' | 'host' | 'port'>;
 
-export async function run(named: string | undefined, options: Options, signal: AbortSignal): Promise<void> {
+export async function run(named: string | undefined, options: ServeOptions, signal: AbortSignal): Promise<void> {
   const { host = '127.0.0.1', port } = options;
   const lakeDir = chooseLake(options.lake);
   const pipeline = await choosePipeline(named, lakeDir);

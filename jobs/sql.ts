@@ -13,7 +13,7 @@ import { isBinary, renderScript, type Format, type Rendering } from '../src/quer
 import { Session } from '../src/query/session.js';
 import { splitStatements } from '../src/query/statements.js';
 
-interface Options {
+interface SqlOptions {
   lake?: string;
   file?: string;
   param?: string[];
@@ -32,7 +32,7 @@ const INTERRUPTED_STATUS = 130;
 
 const usage = (message: string): FleetlakeError => new FleetlakeError('usage', message);
 
-export async function run(query: string | undefined, options: Options): Promise<void> {
+export async function run(query: string | undefined, options: SqlOptions): Promise<void> {
   const { file, param = [], asOf, printViews } = options;
   const output = options.output === '-' ? undefined : options.output;
   const lake = chooseLake(options.lake);
@@ -65,7 +65,7 @@ export async function run(query: string | undefined, options: Options): Promise<
   });
 }
 
-function chooseRendering({ format: given, spreadsheet }: Options, output: string | undefined): Rendering {
+function chooseRendering({ format: given, spreadsheet }: SqlOptions, output: string | undefined): Rendering {
   const format = given ?? BY_EXTENSION[extname(output ?? '').toLowerCase()] ?? (spreadsheet ? 'csv' : 'table');
   if (spreadsheet && format !== 'csv') throw usage(`--spreadsheet is a kind of CSV, so it cannot go with ${format}.`);
   if (isBinary(format) && output === undefined && process.stdout.isTTY) {

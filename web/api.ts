@@ -8,22 +8,25 @@ export interface Column {
   type: string;
 }
 
-export interface WindowView {
-  kind: 'window';
+/** What else a view has says how it can be drawn. */
+export interface View {
   name: string;
   keys: Column[];
+}
+
+export interface ChartedView extends View {
   size_ms: number;
   every_ms: number;
   measures: (Column & { aggregate: string })[];
 }
 
-export interface GeofenceView {
-  kind: 'geofence';
-  name: string;
-  keys: Column[];
+export interface PlacesView extends View {
   entity: string;
   places: { name: string; latitude: number; longitude: number; radius_km: number }[];
 }
+
+export const isCharted = (view: View): view is ChartedView => 'size_ms' in view;
+export const hasPlaces = (view: Partial<PlacesView>): view is PlacesView => (view.places?.length ?? 0) > 0;
 
 export interface Choice {
   view: string;
@@ -33,7 +36,7 @@ export interface Choice {
 export interface Pipeline {
   name: string;
   timezone: string;
-  views: (WindowView | GeofenceView)[];
+  views: View[];
   display: {
     headline?: Choice;
     counts: Choice[];
@@ -50,13 +53,13 @@ export interface Rows<Each = Row> {
 type Counter = 'events' | 'rejected' | 'duplicates' | 'late' | 'lag';
 type Timing = 'commit_age_seconds' | 'event_age_seconds' | 'first_event_time' | 'newest_event_time';
 export type Health = { state: string; job_up: 0 | 1 } & Record<Counter | Timing, number | null> &
-  Record<'events_per_second' | 'lake_events' | 'lake_rejected' | 'lake_files' | 'lake_bytes', number>;
+  Record<'events_per_second' | 'lake_events' | 'lake_rejected' | 'lake_files' | 'lake_bytes' | 'lake_sequence', number>;
 
 export interface Update {
   views: Record<string, Rows & { closed_rows?: Row[] }>;
   health: Health;
   partitions: { partition: string; lag: number }[];
-  sinks: { sink: string; write_ms: number; error: string | null }[];
+  sinks: { sink: string; write_ms: number | null; wait_seconds: number; overdue: 0 | 1; error: string | null }[];
   sources: { live: string; lake: string };
   warnings: string[];
 }
@@ -67,7 +70,7 @@ const TIMEOUT_MS = 35_000;
 /** Beside the page, so that it works under a proxy's prefix, and with no password, which `fetch` refuses in a URL. */
 export const apiUrl = (path: string): URL => new URL(`api/v1/${path}`, location.origin + location.pathname);
 
-export const viewPath = ({ name }: WindowView, route: string): string => `views/${encodeURIComponent(name)}/${route}`;
+export const viewPath = ({ name }: ChartedView, route: string): string => `views/${encodeURIComponent(name)}/${route}`;
 
 export function get<Reply>(path: string, query: Record<string, Value> = {}, signal?: AbortSignal): Promise<Reply> {
   const url = apiUrl(path);

@@ -1,4 +1,4 @@
-import type { Row, WindowView } from './api.js';
+import type { ChartedView, Row } from './api.js';
 import { colorOf, distinctColors } from './colors.js';
 import { currentRows, emptyText, isOld, keyNames, truncationText, windowText } from './current.js';
 import { paragraph, section, setText, type Panel } from './dom.js';
@@ -34,7 +34,7 @@ function arrange(rows: Row[], keys: string[], measure: string): Grid {
 }
 
 /** A count for each group, with bars. There is no total, as distinct counts do not add up. */
-export function countsPanel(view: WindowView, measure: string): Panel {
+export function countsPanel(view: ChartedView, measure: string): Panel {
   const [note, empty, keys] = [paragraph('note'), paragraph('empty'), keyNames(view)];
   const heading = `${title(measure)}, ${windowText(view)}`;
   const counts = table(`${words(measure)} of ${view.name}`);

@@ -1,4 +1,4 @@
-import { get, viewPath, type Row, type Rows, type Update, type Value, type WindowView } from './api.js';
+import { get, viewPath, type ChartedView, type Row, type Rows, type Update, type Value } from './api.js';
 import { colorOf } from './colors.js';
 import {
   currentRows,
@@ -23,7 +23,7 @@ const write = ({ children }: HTMLElement, ...texts: string[]): void =>
   texts.forEach((text, index) => setText(children[index]!, text));
 
 /** The headline measure now: over all groups, and for each. */
-export function figuresPanel(view: WindowView, measure: string, clock: Clock): Panel {
+export function figuresPanel(view: ChartedView, measure: string, clock: Clock): Panel {
   const [list, overall] = [h('ul'), figure('div')];
   const [note, empty, error] = [paragraph('note'), paragraph('empty'), paragraph('error')];
   const search = searchBox('Find a group');

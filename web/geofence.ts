@@ -1,11 +1,11 @@
-import type { GeofenceView } from './api.js';
+import type { PlacesView } from './api.js';
 import { truncationText } from './current.js';
 import { paragraph, section, setText, type Panel } from './dom.js';
 import { formatKey, formatNumber, title, type Clock } from './format.js';
 import { table } from './table.js';
 
 /** Who is inside now, nearest first. */
-export function geofencePanel(view: GeofenceView, clock: Clock): Panel {
+export function geofencePanel(view: PlacesView, clock: Clock): Panel {
   const [note, empty, inside] = [paragraph('note'), paragraph('empty'), table(`Inside ${view.name}`)];
   const only = view.places.length === 1 ? view.places[0] : undefined;
   const keys = view.keys.map(({ name }) => name).filter((name) => !only || name !== 'place');

@@ -16,7 +16,7 @@ function factsOf({ health, sources }: Update): Fact[] {
     ...ofJob('Duplicates', health.duplicates),
     ...ofJob('Late', health.late),
     ['Commit age', formatAge(health.commit_age_seconds)],
-    ['Live store', sources.live, sources.live === 'down'],
+    ['Live store', sources.live, ['down', 'behind'].includes(sources.live)],
     ['Lake', sources.lake, sources.lake === 'down'],
     ['Lake events', formatNumber(health.lake_events)],
     ['Lake rejects', formatNumber(health.lake_rejected)],
@@ -41,11 +41,17 @@ export function healthPanel(): Panel {
         },
       );
       sinks.show(
-        [{ text: 'Sink' }, { text: 'State' }, { text: 'Last write, ms', kind: 'number' }],
-        update.sinks.map(({ sink, error, write_ms: writeMs }) => [
+        [
+          { text: 'Sink' },
+          { text: 'State' },
+          { text: 'Last write, ms', kind: 'number' },
+          { text: 'Longest wait, s', kind: 'number' },
+        ],
+        update.sinks.map(({ sink, error, overdue, write_ms: writeMs, wait_seconds: waitSeconds }) => [
           { text: sink },
-          { text: error ?? 'ok', kind: error ? 'bad' : '' },
-          { text: formatNumber(Math.round(writeMs)), kind: 'number' },
+          { text: error ?? (overdue ? 'overdue' : 'ok'), kind: error || overdue ? 'bad' : '' },
+          { text: formatNumber(writeMs && Math.round(writeMs)), kind: 'number' },
+          { text: formatNumber(Math.round(waitSeconds)), kind: 'number' },
         ]),
       );
       partitions.show(

@@ -1,4 +1,4 @@
-import { get, viewPath, type Pipeline, type WindowView } from './api.js';
+import { get, isCharted, viewPath, type ChartedView, type Pipeline } from './api.js';
 import { chart, type Series } from './chart.js';
 import { MAX_COLORS } from './colors.js';
 import { isGrowing, keyNames, versionOf } from './current.js';
@@ -11,11 +11,11 @@ const POINTS = 240;
 const [MIN_PAUSE_MS, MAX_PAUSE_MS] = [2000, 60_000];
 
 /** Any measure of any window view over time, the headline first. */
-export function historyPanel({ views, display }: Pipeline, first: WindowView, measure: string, clock: Clock): Panel {
+export function historyPanel({ views, display }: Pipeline, first: ChartedView, measure: string, clock: Clock): Panel {
   const isCoordinate = (name: string): boolean =>
     display.maps.some((map) => [map.latitude, map.longitude].includes(name));
   const choices = views
-    .filter((view) => view.kind === 'window')
+    .filter(isCharted)
     .flatMap((view) => view.measures.map((each) => ({ view, ...each })))
     .filter(({ name, type }) => ['double', 'integer'].includes(type) && !isCoordinate(name));
   const what = select(

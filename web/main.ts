@@ -1,4 +1,4 @@
-import type { Choice, Pipeline, WindowView } from './api.js';
+import { hasPlaces, type ChartedView, type Choice, type Pipeline } from './api.js';
 import { connect } from './connection.js';
 import { countsPanel } from './counts.js';
 import { h, type Panel } from './dom.js';
@@ -14,7 +14,7 @@ import { startTheme } from './theme.js';
 
 function layOut(pipeline: Pipeline, clock: Clock): Panel[] {
   const { headline, counts } = pipeline.display;
-  const viewOf = ({ view }: Choice): WindowView => pipeline.views.find(({ name }) => name === view) as WindowView;
+  const viewOf = ({ view }: Choice): ChartedView => pipeline.views.find(({ name }) => name === view) as ChartedView;
   const bands: Record<string, (Panel | undefined)[]> = {
     now: [headline && figuresPanel(viewOf(headline), headline.measure, clock)],
     pictures: [
@@ -23,7 +23,7 @@ function layOut(pipeline: Pipeline, clock: Clock): Panel[] {
     ],
     tables: [
       ...counts.map((count) => countsPanel(viewOf(count), count.measure)),
-      ...pipeline.views.filter((view) => view.kind === 'geofence').map((view) => geofencePanel(view, clock)),
+      ...pipeline.views.filter(hasPlaces).map((view) => geofencePanel(view, clock)),
     ],
     workings: [healthPanel(), sqlPanel(pipeline, clock)],
   };

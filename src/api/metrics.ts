@@ -44,7 +44,11 @@ export function metricsOf({ rows, partitions, sinks }: Health): Registry {
   for (const { partition, lag } of partitions) lags.set({ partition }, lag);
   const latencies = labelled('sink_write_seconds', 'sink', 'How long the last write took');
   const ups = labelled('sink_up', 'sink', 'Whether the last write succeeded');
-  for (const { sink, up, write_ms: writeMs } of sinks) {
+  const waits = labelled('sink_wait_seconds', 'sink', 'How long the row that has been due for longest has waited');
+  for (const { sink, up, write_ms: writeMs, wait_seconds: waitSeconds } of sinks) {
+    waits.set({ sink }, waitSeconds);
+    // The marks of a job in another process say nothing of its last write.
+    if (writeMs === null) continue;
     latencies.set({ sink }, writeMs / 1000);
     ups.set({ sink }, up);
   }

@@ -10,7 +10,7 @@ export interface Finding {
   detail: string;
 }
 
-type Outcome = Omit<Finding, 'subject'>;
+type CheckResult = Omit<Finding, 'subject'>;
 
 interface Frame {
   data?: { values?: unknown[][] };
@@ -48,7 +48,7 @@ export async function* checkGrafana(grafana: Grafana, pipeline: Pipeline): Async
 }
 
 async function* checkDashboard(grafana: Grafana, { title, templating, panels }: Dashboard): AsyncGenerator<Finding> {
-  const run = (targets: Target[]): Promise<Outcome> =>
+  const run = (targets: Target[]): Promise<CheckResult> =>
     runQueries(
       grafana,
       targets.map((target) => withVariables(target, templating.list)),
@@ -76,7 +76,7 @@ function withVariables(target: Target, variables: Variable[]): Target {
   return JSON.parse(JSON.stringify(target, replacer)) as Target;
 }
 
-async function runQueries(grafana: Grafana, queries: (Target | Threshold)[], seconds: number): Promise<Outcome> {
+async function runQueries(grafana: Grafana, queries: (Target | Threshold)[], seconds: number): Promise<CheckResult> {
   const toMs = Date.now();
   const answer = await grafana('/api/ds/query', { from: String(toMs - seconds * 1000), to: String(toMs), queries });
   const { results } = answer.reply as { results?: Record<string, { error?: string; frames?: Frame[] }> };
@@ -90,7 +90,7 @@ async function runQueries(grafana: Grafana, queries: (Target | Threshold)[], sec
   return { ok: true, detail: rows === 0 ? 'no rows' : `${rows} ${rows === 1 ? 'row' : 'rows'}` };
 }
 
-function refusal({ status, reply }: Awaited<ReturnType<Grafana>>, folder: string): Outcome {
+function refusal({ status, reply }: Awaited<ReturnType<Grafana>>, folder: string): CheckResult {
   const advice: Record<number, string> = {
     403: ' Use an account with the Admin role.',
     404: ` Copy the generated ${folder}/ into Grafana's provisioning folder, and restart Grafana.`,

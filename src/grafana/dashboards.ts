@@ -3,7 +3,7 @@ import { healthRows } from './health.js';
 import { FIRST_SQL, historyRows } from './history.js';
 import { liveRows } from './live.js';
 import { variableKeys, variableName } from './measures.js';
-import type { Panel, Row } from './panels.js';
+import type { Panel, PanelRow } from './panels.js';
 import { datasourceOf, target, uidOf, type Target } from './targets.js';
 import { titleOf } from './wording.js';
 
@@ -32,7 +32,7 @@ export function dashboardsOf(pipeline: Pipeline): Record<Page, Dashboard> {
   const keys = keyVariables(pipeline);
   const current = { text: FIRST_SQL, value: FIRST_SQL };
   const sql: Variable = { type: 'textbox', name: 'sql', label: 'SQL', query: FIRST_SQL, current };
-  const page = (name: Page, rows: Row[], list: Variable[], from: string, refresh: string): Dashboard => ({
+  const page = (name: Page, rows: PanelRow[], list: Variable[], from: string, refresh: string): Dashboard => ({
     uid: uidOf(pipeline, name),
     title: `${titleOf(pipeline.name)}: ${TITLES[name]}`,
     tags: ['fleetlake', pipeline.name],
@@ -84,7 +84,7 @@ function keyVariables(pipeline: Pipeline): Variable[] {
   }));
 }
 
-function place(rows: Row[]): PlacedPanel[] {
+function place(rows: PanelRow[]): PlacedPanel[] {
   const placed: PlacedPanel[] = [];
   let y = 0;
   for (const { height, lead, panels } of rows) {

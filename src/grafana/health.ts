@@ -1,5 +1,6 @@
+import { MAX_WAIT_MS } from '../live/mark.js';
 import type { Pipeline } from '../pipeline/model.js';
-import { stat, table, UP_OR_DOWN, worseAbove, type Panel, type Row } from './panels.js';
+import { stat, table, UP_OR_DOWN, worseAbove, type Panel, type PanelRow } from './panels.js';
 import { target, type FieldKind, type Target } from './targets.js';
 
 const COUNT = { unit: 'locale', decimals: 0 };
@@ -18,7 +19,7 @@ export const healthStats = (pipeline: Pipeline): Record<'job' | 'rate' | 'eventA
   eventAge: figure(pipeline, 'Age of the newest event', 'event_age_seconds', { unit: 's', ...worseAbove(120, 600) }),
 });
 
-export function healthRows(pipeline: Pipeline): Row[] {
+export function healthRows(pipeline: Pipeline): PanelRow[] {
   const { job, rate, eventAge } = healthStats(pipeline);
   const show = figure.bind(undefined, pipeline);
   const list = (name: string, columns: Record<string, FieldKind>): Target => ({
@@ -27,11 +28,10 @@ export function healthRows(pipeline: Pipeline): Row[] {
   });
   const stalled = stalledSeconds(pipeline);
   const figures = [
+    [job, show('Live store', 'live_up', FLAG), show('Lake', 'lake_up', FLAG)],
     [
-      job,
-      show('Live store', 'live_up', FLAG),
-      show('Lake', 'lake_up', FLAG),
       show('Failing sinks', 'failing_sinks', { ...COUNT, ...worseAbove(1) }),
+      show('Overdue sinks', 'overdue_sinks', { ...COUNT, ...worseAbove(1) }),
     ],
     [
       rate,
@@ -53,9 +53,22 @@ export function healthRows(pipeline: Pipeline): Row[] {
     ],
   ];
   const lag = table('Lag by partition', list('partitions', { partition: 'string', lag: 'number' }), { lag: COUNT });
-  const sinks = table('Sinks', list('sinks', { sink: 'string', up: 'number', write_ms: 'number', error: 'string' }), {
+  const columns = {
+    sink: 'string',
+    up: 'number',
+    write_ms: 'number',
+    wait_seconds: 'number',
+    error: 'string',
+  } as const;
+  const sinks = table('Sinks', list('sinks', columns), {
     up: { displayName: 'State', ...FLAG, 'custom.cellOptions': { type: 'color-text' } },
     write_ms: { displayName: 'Last write', unit: 'ms' },
+    wait_seconds: {
+      displayName: 'Longest wait',
+      unit: 's',
+      ...worseAbove(MAX_WAIT_MS / 1000),
+      'custom.cellOptions': { type: 'color-text' },
+    },
   });
   return [...figures.map((panels) => ({ height: 4, panels })), { height: 9, lead: 8, panels: [lag, sinks] }];
 }

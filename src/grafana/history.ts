@@ -1,7 +1,7 @@
 import { DAY_MS, HOUR_MS } from '../pipeline/duration.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { rankingTarget, shownOf, trend, viewFilters, type Shown } from './measures.js';
-import { bars, override, table, type Panel, type Row } from './panels.js';
+import { bars, override, table, type Panel, type PanelRow } from './panels.js';
 import { RANGE, target } from './targets.js';
 import { byKeys, formatOf, isTrafficSpeed, titleOf, words } from './wording.js';
 
@@ -15,16 +15,16 @@ export const FIRST_SQL =
   `WHERE event_time >= to_timestamp(${RANGE.from} / 1000) AND event_time < to_timestamp(${RANGE.to} / 1000) ` +
   `GROUP BY ALL ORDER BY 1 DESC`;
 
-export function historyRows(pipeline: Pipeline): Row[] {
+export function historyRows(pipeline: Pipeline): PanelRow[] {
   const { headline, counts } = shownOf(pipeline);
   const over = (shown: Shown): Panel => ({
     ...trend(pipeline, shown),
-    timeFrom: shown.view.sizeMs >= DAY_MS ? '30d' : undefined,
+    timeFrom: shown.view.series.sizeMs >= DAY_MS ? '30d' : undefined,
   });
-  const ranked = headline?.view.by.length ? [ranking(pipeline, headline)] : [];
+  const ranked = headline?.view.series.by.length ? [ranking(pipeline, headline)] : [];
   return [
     { height: 11, lead: 15, panels: headline ? [over(headline), ...ranked] : [] },
-    { height: 9, panels: headline && HOUR_MS % headline.view.sizeMs === 0 ? [week(pipeline, headline)] : [] },
+    { height: 9, panels: headline && HOUR_MS % headline.view.series.sizeMs === 0 ? [week(pipeline, headline)] : [] },
     { height: 10, panels: counts.map(over) },
     { height: 10, panels: [ownSql(pipeline)] },
   ];
@@ -35,7 +35,7 @@ function ranking(pipeline: Pipeline, shown: Shown): Panel {
   const isSpeed = isTrafficSpeed(measure);
   const order = isSpeed ? { order: 'asc', min_count: MIN_COUNT } : { order: 'desc', min_count: 0 };
   const rows = rankingTarget(pipeline, shown, { ...RANGE, ...order, ...viewFilters(pipeline, view) });
-  const title = `${isSpeed ? 'Slowest' : `Top ${words(measure.name)}`}${byKeys(view.by)}`;
+  const title = `${isSpeed ? 'Slowest' : `Top ${words(measure.name)}`}${byKeys(view.series.by)}`;
   const description = `Up to ten groups, over the whole range${isSpeed ? `, with ${MIN_COUNT} values or more` : ''}.`;
   return { ...bars(title, rows, formatOf(pipeline, measure)), description };
 }

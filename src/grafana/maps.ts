@@ -3,10 +3,10 @@ import { displayOf, isNumeric } from '../pipeline/display.js';
 import { EARTH_RADIUS_KM } from '../pipeline/earth.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Column } from '../pipeline/types.js';
-import type { GeofenceView, Place } from '../pipeline/views/geofence/model.js';
-import { windowViews } from '../pipeline/views/kinds.js';
+import type { ViewDescription, ViewMap } from '../pipeline/views/description.js';
+import { chartedViews, describeView } from '../pipeline/views/kinds.js';
 import { filtersOf, viewFilters } from './measures.js';
-import { map, table, type Layer, type Row } from './panels.js';
+import { map, table, type Layer, type PanelRow } from './panels.js';
 import { inlineTarget, target, type FieldKind } from './targets.js';
 import { byKeys, titleOf } from './wording.js';
 
@@ -20,15 +20,17 @@ const kindOf = (column: Column): FieldKind =>
 const kindsOf = (columns: Column[]): Record<string, FieldKind> =>
   Object.fromEntries(columns.map((column) => [column.name, kindOf(column)]));
 
-export function mapRows(pipeline: Pipeline): Row[] {
+export function mapRows(pipeline: Pipeline): PanelRow[] {
   const senders = senderLayers(pipeline);
-  const fences = pipeline.views.flatMap((view) => (view.kind === 'geofence' ? fenceRow(pipeline, view, senders) : []));
+  const fences = pipeline.views
+    .map(describeView)
+    .flatMap((view) => (view.map?.circles.length ? fenceRow(pipeline, view, view.map, senders) : []));
   const alone = fences.length === 0 && senders.length > 0 ? [map('Latest positions', senders)] : [];
   const groups = displayOf(pipeline).maps.map(({ view: name, latitude, longitude, measure }) => {
-    const view = windowViews(pipeline).find((each) => each.name === name)!;
+    const view = chartedViews(pipeline).find((each) => each.name === name)!;
     const numbers = [latitude, longitude, ...(measure ? [measure] : [])].map((each) => [each, 'number'] as const);
     const columns = { series: 'string', ...Object.fromEntries(numbers) } as const;
-    return map(`Map of ${titleOf(measure ?? name).toLowerCase()}${byKeys(view.by)}`, [
+    return map(`Map of ${titleOf(measure ?? name).toLowerCase()}${byKeys(view.series.by)}`, [
       {
         name: titleOf(name),
         target: target(pipeline, `views/${name}/live`, { closed: 'true', ...viewFilters(pipeline, view) }, columns),
@@ -52,16 +54,20 @@ function senderLayers(pipeline: Pipeline): Layer[] {
   return [{ name: 'Latest positions', target: positioned, color: 'blue', size: { fixed: 4 } }];
 }
 
-function fenceRow(pipeline: Pipeline, view: GeofenceView, senders: Layer[]): Row {
-  const { name, entity, carry, places } = view;
+function fenceRow(pipeline: Pipeline, view: ViewDescription, drawn: ViewMap, senders: Layer[]): PanelRow {
+  const [{ name, key, columns }, { entity, carry, circles }] = [view, drawn];
   const filters = filtersOf(
     pipeline,
     [entity, ...carry].map((column) => column.name),
   );
-  const who = { place: 'string', [entity.name]: 'string', ...kindsOf(carry), distance_km: 'number' } as const;
+  const measured = columns.filter((column) => !key.includes(column.name) && column.name !== 'event_time');
+  const who = {
+    ...Object.fromEntries(key.map((each) => [each, 'string'] as const)),
+    ...kindsOf([...carry, ...measured]),
+  };
   const inside = (more: Record<string, FieldKind>): Layer['target'] =>
     target(pipeline, `views/${name}/live`, filters, { ...who, ...more });
-  const edges = inlineTarget(pipeline, places.flatMap(ring), { place: 'string', ...POSITION });
+  const edges = inlineTarget(pipeline, circles.flatMap(ring), { place: 'string', ...POSITION });
   const layers = [
     { name: 'Geofence', target: edges, color: 'dark-red', size: { fixed: 2 } },
     ...senders,
@@ -75,7 +81,7 @@ function fenceRow(pipeline: Pipeline, view: GeofenceView, senders: Layer[]): Row
 }
 
 /** A marker's size is in pixels, so a circle on the ground is drawn as dots along its edge. */
-function ring({ name, latitude, longitude, radiusKm }: Place): object[] {
+function ring({ name, latitude, longitude, radiusKm }: ViewMap['circles'][number]): object[] {
   const [from, arc] = [latitude * RADIANS, radiusKm / EARTH_RADIUS_KM];
   const degrees = (angle: number): number => Number((angle / RADIANS).toFixed(5));
   return Array.from({ length: RING_POINTS }, (_, index) => {

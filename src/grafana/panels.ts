@@ -33,7 +33,7 @@ export interface Layer {
 }
 
 /** Panels side by side. They share the width equally, but for a pair with a `lead` width. */
-export interface Row {
+export interface PanelRow {
   height: number;
   lead?: number;
   panels: Panel[];

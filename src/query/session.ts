@@ -1,26 +1,21 @@
 import type { Database } from '../base/duckdb.js';
 import { literal } from '../base/quote.js';
 import { openWorkspace } from '../base/workspace.js';
-import { isOnS3 } from '../lake/address.js';
 import { blameLake } from '../lake/blame.js';
-import { listDataFiles } from '../lake/iceberg/files.js';
 import type { Snapshot } from '../lake/iceberg/metadata.js';
 import { openLake, type Lake } from '../lake/lake.js';
-import { fetchScans, replaceScans, scanAt } from '../lake/s3/scans.js';
-import { defineViews } from '../lake/views.js';
-import { EventPruning } from './event-pruning.js';
+import { fetchScans } from '../lake/s3/scans.js';
 import { planWithoutStatistics } from './plan.js';
+import { PlannedNames } from './planned-names.js';
 import { askDuckDB } from './result.js';
-import { S3Names } from './s3-names.js';
 import { defineSnapshots, findSnapshot } from './snapshots.js';
-import { endsTransaction, startsTransaction } from './statements.js';
+import { endsTransaction, isQuery, startsTransaction } from './statements.js';
 
 /** A DuckDB that has the lake's SQL names. It only reads the lake, and takes no lock. */
 export class Session {
-  /** Statements that give any DuckDB the same time zone and names. */
-  definitions: string[] = [];
-  #s3Names?: S3Names;
-  #pruning?: EventPruning;
+  #names!: PlannedNames;
+  /** Whether the names have been filled with all the files on disk. */
+  #showsAll = false;
   #isInTransaction = false;
   #releaseFiles?: () => Promise<void>;
 
@@ -55,6 +50,11 @@ export class Session {
     return this.lake.pipeline.timezone;
   }
 
+  /** Statements that give any DuckDB the same time zone and names. */
+  get definitions(): string[] {
+    return [`SET TimeZone = ${literal(this.timezone)}`, ...this.#names.standalone];
+  }
+
   /** Moves on to the newest snapshot, unless one was asked for. */
   async refresh(): Promise<void> {
     if (this.snapshot) return;
@@ -64,30 +64,33 @@ export class Session {
 
   /** Call before each of the user's statements. It picks the files that the statement needs, and fetches those on S3. */
   async prepareFor(statement: string, signal?: AbortSignal): Promise<void> {
-    const [names, pruning, { connection }] = [this.#s3Names, this.#pruning, this.db];
-    this.#isInTransaction = startsTransaction(statement) || (this.#isInTransaction && !endsTransaction(statement));
-    if (endsTransaction(statement)) return;
-    if (pruning)
-      await askDuckDB(connection, () => pruning.prepareFor(connection, statement, this.#isInTransaction), signal);
-    if (!names) return;
+    const [names, { connection }, wasInTransaction] = [this.#names, this.db, this.#isInTransaction];
+    this.#isInTransaction = startsTransaction(statement) || (wasInTransaction && !endsTransaction(statement));
+    // A transaction may be one that only reads, and cannot change a view.
+    if (!names.needsPlan || endsTransaction(statement) || (wasInTransaction && this.#showsAll)) return;
     const run = (statements: string[]): Promise<unknown> =>
-      askDuckDB(connection, () => connection.run(['SELECT 1', ...statements].join(';\n')), signal);
-    await run(names.emptying());
-    await this.#releaseFiles?.();
-    const plan = await askDuckDB(connection, () => planWithoutStatistics(connection, statement), signal);
-    const { filling, release } = await names.fetch(plan, signal);
+      askDuckDB(connection, () => connection.run(statements.join(';\n')), signal);
+    const plan = async (): Promise<string | undefined> => {
+      await run(names.emptying());
+      await this.#releaseFiles?.();
+      // On disk, a query whose planning fails is run over all the files, for its own error.
+      const planning = (): Promise<string | undefined> =>
+        planWithoutStatistics(connection, statement).catch((error: unknown) => {
+          if (names.isOnS3) throw error;
+          return undefined;
+        });
+      return askDuckDB(connection, planning, signal);
+    };
+    // A plan that fails would end a transaction, and only files on S3 are worth that.
+    const isPlanned = names.isOnS3 || (isQuery(statement) && !this.#isInTransaction);
+    const { statements, release } = await names.fill(isPlanned ? await plan() : undefined, signal);
     this.#releaseFiles = release;
-    await run(filling);
+    await run(statements);
+    this.#showsAll = !isPlanned;
   }
 
   async #define(): Promise<void> {
-    const views = await defineViews(this.lake, { snapshot: this.snapshot });
-    const files = await listDataFiles(this.lake.events, this.snapshot?.['snapshot-id']);
-    this.#s3Names = isOnS3(this.lake.dir) ? new S3Names(views) : undefined;
-    this.#pruning = !this.#s3Names && files.length > 0 ? new EventPruning(this.lake.events, files) : undefined;
-    const names = this.#pruning ? [...this.#pruning.definitions, ...views.slice(1)] : this.#s3Names?.definitions;
-    await this.db.run([...(names ?? views), defineSnapshots(this.lake)].join(';\n'));
-    const inPlace = views.map((sql) => replaceScans(sql, (scan) => scanAt(scan, (path) => path)));
-    this.definitions = [`SET TimeZone = ${literal(this.timezone)}`, ...inPlace];
+    [this.#names, this.#showsAll] = [await PlannedNames.of(this.lake, this.snapshot), false];
+    await this.db.run([...this.#names.definitions, defineSnapshots(this.lake)].join(';\n'));
   }
 }

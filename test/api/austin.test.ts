@@ -1,19 +1,19 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { austinAcrossSeam, grouped, meanSpeed, startApi } from '../support/api.js';
+import { austinInBothStores, grouped, meanSpeed, startApi } from '../support/api.js';
 import { expectedRows } from '../support/austin.js';
 import { mustRun } from '../support/cli.js';
 import { hasShared } from '../support/files.js';
 import { expectSameRows } from '../support/rows.js';
-import { expectAustin, floorTo, MIDNIGHT, UNTIL } from './seam-checks.js';
+import { expectAustin, floorTo, MIDNIGHT, UNTIL } from './austin-checks.js';
 
 const HOUR = 3_600_000;
 const range = { from: MIDNIGHT, to: UNTIL };
 
 describe.skipIf(!hasShared)('Austin', () => {
   test('answers join the lake and memory, with rollups and without, and each stands alone', async () => {
-    const { api, events, committed, pipeline, lakeDir } = await austinAcrossSeam(UNTIL);
+    const { api, events, committed, pipeline, lakeDir } = await austinInBothStores(UNTIL);
     await expectAustin(api, events, { live: 'ok', lake: 'ok' });
     await mustRun(['compact', '--lake', lakeDir]);
     await expectAustin(api, events, { live: 'ok', lake: 'ok' });
@@ -38,7 +38,7 @@ describe.skipIf(!hasShared)('Austin', () => {
   });
 
   test('merged, filtered and ranked values equal those of the raw events', async () => {
-    const { api, events, committed } = await austinAcrossSeam(UNTIL);
+    const { api, events, committed } = await austinInBothStores(UNTIL);
     const vehicles = (group: typeof events) => new Set(group.map(({ vehicle_id }) => vehicle_id)).size;
 
     const hourly = await api.get('views/traffic_30s/series', { ...range, by: 'vehicle_type', points: 10 });

@@ -5,7 +5,10 @@ import { join } from 'node:path';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { expect, onTestFinished, test } from 'vitest';
 import { z } from 'zod';
+import { MAX_WAIT_MS } from '../../src/live/mark.js';
 import { bundledPipelines, loadPipeline } from '../../src/run/load-pipeline.js';
+import type { JobStatus } from '../../src/stream/status.js';
+import { drawJob } from '../../src/terminal/job-view.js';
 import { apiClient, servedJob, startApi, updatesFrom } from '../support/api.js';
 import { eventually, mustRun, runCli, startCli } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
@@ -69,7 +72,7 @@ test('updates are pushed as events arrive', async () => {
 test('metrics give the figures of the job', async () => {
   const { pipeline, lakeDir, commit } = await servedJob(YAML);
   await commit([EVENT, 'broken']);
-  const sinks = [{ name: 'memory:minute', isCaughtUp: true, lastWriteMs: 250 }];
+  const sinks = [{ name: 'memory:minute', isCaughtUp: true, lastWriteMs: 250, waitMs: 1500 }];
   const figures = { events: 9, rejected: 2, duplicates: 0, late: 3, eventsPerSecond: 4.5, lag: { 0: 7, 1: 0 }, sinks };
   const api = await startApi({
     pipeline,
@@ -85,10 +88,35 @@ test('metrics give the figures of the job', async () => {
     'fast_path_ratio{} 0.75',
     'lag_records{partition="0"} 7',
     'sink_write_seconds{sink="memory:minute"} 0.25',
+    'sink_wait_seconds{sink="memory:minute"} 1.5',
     'lake_rejected{} 1',
   ];
   expect(lines).toEqual(expect.arrayContaining(wanted.map((line) => `fleetlake_${line}`)));
   expect(lines).toContainEqual(expect.stringMatching(/^fleetlake_commit_age_seconds\{\} \d/));
+});
+
+test('a sink that cannot keep up is named in health, updates and the terminal, and probes get a warning', async () => {
+  const { pipeline, lakeDir, live } = await servedJob(YAML);
+  const sink = (name: string, waitMs: number) => ({ name, isCaughtUp: false, lastWriteMs: 5, waitMs });
+  const counts = { events: 0, rejected: 0, duplicates: 0, late: 0, eventsPerSecond: 0, lag: {} };
+  const status: JobStatus = { state: 'running', ...counts, sinks: [sink('kafka:quick', MAX_WAIT_MS)] };
+  const api = await startApi({ pipeline, lakeDir, status: () => status });
+  const probe = async () => (await fetch(`${api.url}/healthz`)).json();
+  expect(await api.get('health')).toMatchObject({ rows: [{ overdue_sinks: 0 }], warnings: [] });
+  expect(await probe()).toEqual({ status: 'ok' });
+
+  status.sinks.push(sink('kafka:slow', 40_000));
+  const sinks = [
+    { sink: 'kafka:quick', up: 1, wait_seconds: 15, overdue: 0 },
+    { sink: 'kafka:slow', up: 1, wait_seconds: 40, overdue: 1 },
+  ];
+  const warnings = ['kafka:slow cannot keep up: rows have waited 40 s to be written.'];
+  expect(await api.get('health')).toMatchObject({ rows: [{ overdue_sinks: 1 }], sinks, warnings });
+  expect((await updatesFrom(api.url).next()).value.data).toMatchObject({ sinks, warnings });
+  expect(await probe()).toEqual({ status: 'ok', warnings: ['A sink cannot keep up. See /api/v1/health.'] });
+  expect((await drawJob(pipeline, status, live)).filter((line) => line.includes('cannot keep up'))).toEqual([
+    expect.stringContaining('kafka:slow cannot keep up: rows have waited 40 s'),
+  ]);
 });
 
 test('serve takes up a lake that appears, and answers from it while Cassandra is down', async () => {

@@ -123,8 +123,14 @@ test('the lake answers for windows that a live store is still to be filled with'
   await commit([0, 60, 120, 180].map((second) => event(second)));
   const filling = new MemoryStore();
   const sink = filling.sink(pipeline.views[0]);
-  const rows = await live.windows('minute', { fromMs: T0, toMs: Infinity });
-  await sink.marks!.save(JSON.stringify({ sequence: 99, unsure: [{ fromMs: T0 + 60_000, toMs: T0 + 180_000 }] }));
+  const rows = await live.rows('minute', { fromMs: T0, toMs: Infinity });
+  await sink.marks!.save(
+    JSON.stringify({
+      sequence: (await live.mark('minute'))!.sequence,
+      dueSinceMs: Date.now(),
+      unsure: [{ fromMs: T0 + 60_000, toMs: T0 + 180_000 }],
+    }),
+  );
   await sink.write({ rows: [rows[0], rows[3]] });
   const api = await startApi({ pipeline, lakeDir, live: filling });
   expect(values(await api.get('views/minute/series', { measure: 'events' }))).toEqual(['window', 1, 1, 1, 1]);

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { floorTo, MIDNIGHT } from '../api/seam-checks.js';
+import { floorTo, MIDNIGHT } from '../api/austin-checks.js';
 import { grouped, meanSpeed, type austinEvents } from '../support/api.js';
 import { expectSameRows, type Plain } from '../support/rows.js';
 

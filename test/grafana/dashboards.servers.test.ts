@@ -6,8 +6,8 @@ import { Cassandra } from '../../src/live/cassandra/client.js';
 import { CassandraStore } from '../../src/live/cassandra/store.js';
 import { bundledPipelines, loadPipeline } from '../../src/run/load-pipeline.js';
 import type { JobStatus } from '../../src/stream/status.js';
-import { UNTIL } from '../api/seam-checks.js';
-import { austinAcrossSeam, startApi } from '../support/api.js';
+import { UNTIL } from '../api/austin-checks.js';
+import { austinInBothStores, startApi } from '../support/api.js';
 import { hasShared, tempDir } from '../support/files.js';
 import { expectSameRows, type Plain } from '../support/rows.js';
 import { cassandraAddress as address, hasServers } from '../support/servers.js';
@@ -31,8 +31,8 @@ const secondsSince = (timeMs: number, startedMs: number) => (rows: Plain[]) => {
 };
 
 describe.skipIf(!hasServers)('over Cassandra and a lake', () => {
-  test.skipIf(!hasShared)('every panel, variable and alert is right on Austin, across the seam', async () => {
-    const { events, committed, pipeline, lakeDir, live } = await austinAcrossSeam(UNTIL, {
+  test.skipIf(!hasShared)('every panel, variable and alert is right on Austin, across both stores', async () => {
+    const { events, committed, pipeline, lakeDir, live } = await austinInBothStores(UNTIL, {
       address,
       name: 'grafana_austin',
     });

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { query } from '../../src/index.js';
 import { listDataFiles } from '../../src/lake/iceberg/files.js';
 import { openLake } from '../../src/lake/lake.js';
+import { startApi } from '../support/api.js';
 import { openEngine, pipelineOf } from '../support/engine.js';
 import { tempDir } from '../support/files.js';
 import { plain, queryLake } from '../support/rows.js';
@@ -30,6 +31,9 @@ test('a query opens no file that its times rule out', async () => {
   writeFileSync(second.path, Buffer.alloc(second.bytes));
   expect(await query(dir, `SELECT n::INTEGER AS n FROM events WHERE ${THIRD}`)).toEqual([{ n: 3 }]);
   await expect(query(dir, 'SELECT sum(n) FROM events')).rejects.toThrow(second.path);
+  const api = await startApi({ pipeline: await pipelineOf(PIPELINE), lakeDir: dir });
+  expect((await api.sql(`SELECT n FROM events WHERE ${THIRD}`)).rows).toEqual([{ n: 3 }]);
+  expect((await api.sql('SELECT sum(n) FROM events')).error).toContain(second.path);
 });
 
 test('leaving files out changes no result', async () => {
@@ -47,6 +51,8 @@ test('leaving files out changes no result', async () => {
     `WITH e AS MATERIALIZED (FROM events) SELECT n, (SELECT max(n) FROM e) AS m FROM e WHERE ${THIRD}`,
     `SELECT n FROM events WHERE ${THIRD} AND n < (SELECT max(n) FROM query_table('events'))`,
     `FROM (PIVOT (SELECT n FROM events) ON n USING count(*)), (SELECT n FROM events WHERE ${THIRD})`,
+    `BEGIN TRANSACTION READ ONLY; SELECT n FROM events WHERE ${THIRD}`,
+    `BEGIN; CREATE TABLE t AS FROM events WHERE ${THIRD}; ROLLBACK; SELECT count(*) AS n FROM events`,
     `CREATE TABLE t AS FROM events WHERE ${THIRD}; PREPARE p AS SELECT count(*) AS n FROM events; EXECUTE p`,
   ]) {
     expect((await query<object>(dir, sql)).map(plain), sql).toEqual(await queryLake(dir, sql));

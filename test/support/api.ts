@@ -102,7 +102,7 @@ export function austinEvents() {
  * Austin up to `untilMs`. The last 150 s are in the live store only, and all but the last `keep` in the lake only, so
  * an answer for the whole is right only if it joins the two. `name` is the keyspace.
  */
-export async function austinAcrossSeam(untilMs: number, { address = '', name = 'austin', keep = '20m' } = {}) {
+export async function austinInBothStores(untilMs: number, { address = '', name = 'austin', keep = '20m' } = {}) {
   const text = readFileSync(AUSTIN_YAML, 'utf8')
     .replace('name: austin', `name: ${name}`)
     .replace('keep: 24h', `keep: ${keep}`);

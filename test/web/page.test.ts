@@ -4,7 +4,7 @@ import type { Page } from 'playwright-core';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startServer, type ServerOptions } from '../../src/api/server.js';
 import { silentLog } from '../../src/base/log.js';
-import { austinAcrossSeam, meanSpeed, servedJob, startApi } from '../support/api.js';
+import { austinInBothStores, meanSpeed, servedJob, startApi } from '../support/api.js';
 import { startCli } from '../support/cli.js';
 import { batchOf, pipelineOf } from '../support/engine.js';
 import { hasShared, ROOT, tempDir } from '../support/files.js';
@@ -147,7 +147,7 @@ describe.skipIf(!hasChromium)('the page', () => {
 
   test.skipIf(!hasShared)('Austin: 2017 shows at once, in its own zone, and the range reaches back', async () => {
     const untilMs = Date.parse('2017-03-21T13:00:00Z');
-    const { api, events } = await austinAcrossSeam(untilMs);
+    const { api, events } = await austinInBothStores(untilMs);
     const meanBefore = (endMs: number) => {
       const startMs = Math.floor(events.findLast(({ time }) => time < endMs)!.time / 60_000) * 60_000;
       return meanSpeed(events.filter(({ time }) => time >= startMs && time < endMs)).toFixed(1);

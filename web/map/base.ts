@@ -1,5 +1,5 @@
 import L from 'leaflet';
-import type { GeofenceView } from '../api.js';
+import type { PlacesView } from '../api.js';
 import { button, h } from '../dom.js';
 import { recall, remember } from '../preferences.js';
 import { withoutStrays, type Point } from './bounds.js';
@@ -34,7 +34,7 @@ function tilesSwitch(map: L.Map): HTMLElement {
   return toggle;
 }
 
-function addPlace(map: L.Map, place: GeofenceView['places'][number]): L.LatLngBounds {
+function addPlace(map: L.Map, place: PlacesView['places'][number]): L.LatLngBounds {
   const centre = L.latLng(place.latitude, place.longitude);
   const bounds = centre.toBounds(2000 * place.radius_km);
   L.circle(centre, { radius: 1000 * place.radius_km, className: 'fence', interactive: false }).addTo(map);
@@ -46,7 +46,7 @@ function addPlace(map: L.Map, place: GeofenceView['places'][number]): L.LatLngBo
 }
 
 /** What is under the dots: graticule, scale, geofences, and tiles on request. */
-export function baseMap(element: HTMLElement, places: GeofenceView['places']): BaseMap {
+export function baseMap(element: HTMLElement, places: PlacesView['places']): BaseMap {
   // On a phone, one finger has to scroll the page. Two move the map.
   const map = L.map(element, {
     minZoom: 1,

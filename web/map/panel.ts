@@ -1,4 +1,4 @@
-import { get, type Pipeline, type Row, type Rows, type Update } from '../api.js';
+import { get, hasPlaces, isCharted, type Pipeline, type Row, type Rows, type Update } from '../api.js';
 import { ACCENT, colorOf } from '../colors.js';
 import { currentRows, keyNames } from '../current.js';
 import { h, paragraph, searchBox, section, setText, type Panel } from '../dom.js';
@@ -29,8 +29,8 @@ function senderDot(row: Row, { entity, details }: NonNullable<Display['positions
 
 /** A dot for each group, whose area grows with the measure. */
 function groupDots(update: Update, { views }: Pipeline, spec: Display['maps'][number]): Dot[] {
-  const [view, { measure }] = [views.find(({ name }) => name === spec.view), spec];
-  if (view?.kind !== 'window') return [];
+  const [view, { measure }] = [views.filter(isCharted).find(({ name }) => name === spec.view), spec];
+  if (!view) return [];
   const rows = currentRows(update, view, measure);
   const size = (row: Row): number => (measure ? Math.abs(Number(row[measure])) : 0);
   const largest = Math.max(...rows.map(size)) || 1;
@@ -59,7 +59,7 @@ export function mapPanel(pipeline: Pipeline, clock: Clock): Panel | undefined {
   const [note, error] = [paragraph('note'), paragraph('error')];
   const base = baseMap(
     area,
-    pipeline.views.flatMap((view) => (view.kind === 'geofence' ? view.places : [])),
+    pipeline.views.filter(hasPlaces).flatMap(({ places }) => places),
   );
   const [groupLayer, senderLayer] = [dotLayer(base.map, 'group'), dotLayer(base.map, 'sender')];
   let [groups, senders, remark]: [Dot[], Dot[], string] = [[], [], ''];
@@ -96,7 +96,7 @@ export function mapPanel(pipeline: Pipeline, clock: Clock): Panel | undefined {
   return {
     element: section('map', 'Map', [find, ...base.tools], error, area, note),
     show(update) {
-      if (positions) latest.offer(`${update.health.lake_events} ${update.sources.lake}`);
+      if (positions) latest.offer(`${update.health.lake_sequence} ${update.sources.lake}`);
       if (maps.length === 0) return;
       groups = maps.flatMap((spec) => groupDots(update, pipeline, spec));
       groupLayer.show(groups);

@@ -1,16 +1,13 @@
 import { overlapping } from '../../lake/iceberg/scan.js';
 import type { Aggregate, Measure } from '../../pipeline/measure.js';
 import { columnList } from '../../pipeline/names.js';
-import { planMeasure } from '../../pipeline/sql/measures.js';
+import type { Tiling } from '../../pipeline/panes.js';
 import type { Column } from '../../pipeline/types.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
-import { partialsSql } from '../../pipeline/views/window/sql.js';
 import { eventsSql, isAffordable, isThinned } from './events.js';
 import { isTileSql, type Grid } from './grid.js';
 import { filterSql } from './keys.js';
 import type { LakeState } from './lake-reader.js';
-import { eventTimes } from './seam.js';
-import type { Moment } from './stores.js';
+import type { RequestContext } from './stores.js';
 import { recomputedWindows, storedWindows, weighedWindows, type Query, type Selection } from './window-rows.js';
 
 /** A measure over cells that may hold many windows and many groups. */
@@ -21,7 +18,7 @@ const MERGES = {
   sum: 'sum(_value)',
   min: 'min(_value)',
   max: 'max(_value)',
-  last: 'arg_max(_value, window_start)',
+  last: 'arg_max(_value, _start)',
   weighted: 'sum(_value * _weight) / sum(_weight) FILTER (_value IS NOT NULL)',
   weighted_by_events: 'sum(_value * _weight) / sum(_weight) FILTER (_value IS NOT NULL)',
   events: 'max(_value)',
@@ -44,8 +41,8 @@ const BY_AGGREGATE: Record<Aggregate, Combination> = {
 };
 
 /** How a measure's windows make a longer span exactly. Windows that cannot be laid end to end do not. */
-export function overTime(view: WindowView, { aggregate }: Measure): Combination {
-  return view.sizeMs % view.everyMs === 0 ? BY_AGGREGATE[aggregate] : 'events';
+export function overTime({ sizeMs, everyMs }: Tiling, { aggregate }: Measure): Combination {
+  return sizeMs % everyMs === 0 ? BY_AGGREGATE[aggregate] : 'events';
 }
 
 /** A window does not say when its last value came, so two groups' last values cannot be compared. */
@@ -61,17 +58,20 @@ export interface CellRequest extends Selection {
 }
 
 /** A query for `_cell`, the keys in `split`, `_value` and `_weight`. */
-export async function cellsQuery(moment: Moment, request: CellRequest): Promise<Query & { combine: Combination }> {
+export async function cellsQuery(
+  context: RequestContext,
+  request: CellRequest,
+): Promise<Query & { combine: Combination }> {
   const { view, measure, filters, grid, split, combine } = request;
   const isPinned = (key: Column): boolean => filters.some(({ column, texts }) => column === key && texts.length === 1);
-  const groups = view.by.every((key) => split.includes(key) || isPinned(key)) ? 'window' : overGroups(measure);
-  const time = grid.isByWindow ? 'window' : combine === 'peak' ? 'peak' : overTime(view, measure);
+  const groups = view.series.by.every((key) => split.includes(key) || isPinned(key)) ? 'window' : overGroups(measure);
+  const time = grid.isByWindow ? 'window' : combine === 'peak' ? 'peak' : overTime(view.series, measure);
   const merged = (windows: Query, inWindow: Combination, inCell: Combination): Query & { combine: Combination } => ({
     sql: mergeSql(windows.sql, request, inWindow, inCell),
     parameter: windows.parameter,
     combine: inCell === 'window' || inWindow === 'peak_of_one_group' ? inWindow : inCell,
   });
-  const stored = (): Promise<Query> => storedWindows(moment, request, grid.range);
+  const stored = (): Promise<Query> => storedWindows(context, request, grid.range);
   const peak = async (): Promise<Query & { combine: Combination }> =>
     merged(
       await stored(),
@@ -80,15 +80,15 @@ export async function cellsQuery(moment: Moment, request: CellRequest): Promise<
     );
 
   if (groups === 'events' || time === 'events') {
-    const { lake } = moment;
-    const times = eventTimes(view, grid.range);
+    const { lake } = context;
+    const times = view.timeline.needed(grid.range);
     const hasEvents = lake && !isThinned(lake, times) && overlapping(lake.files, [times]).length > 0;
     if (!hasEvents || (combine !== 'exact' && !isAffordable(lake, times))) return peak();
     if (time !== 'window' && time !== 'peak') return { sql: recomputedCellsSql(lake, request), combine: 'events' };
     return merged({ sql: recomputedWindows(lake, request, grid.range, split) }, 'events', time);
   }
   if (groups !== 'weighted' && time !== 'weighted') return merged(await stored(), groups, time);
-  const weighed = await weighedWindows(moment, request, grid.range, combine === 'exact');
+  const weighed = await weighedWindows(context, request, grid.range, combine === 'exact');
   if (!weighed) return peak();
   const weighted = weighed.isTrue ? 'weighted' : 'weighted_by_events';
   return merged(weighed, groups === 'weighted' ? weighted : groups, time === 'weighted' ? weighted : time);
@@ -101,24 +101,19 @@ function mergeSql(
   inCell: Combination,
 ): string {
   const keys = (first: string): string => columnList([{ name: first }, ...split]);
-  const used = `FROM (${windows}) WHERE ${inCell === 'window' || inCell === 'peak' ? 'true' : isTileSql(view)}`;
+  const used = `FROM (${windows}) WHERE ${inCell === 'window' || inCell === 'peak' ? 'true' : isTileSql(view.series, '_start')}`;
   const groupsMerged = `
-    SELECT ${keys('window_start')}, ${MERGES[inWindow]} AS _value, sum(_weight) AS _weight
+    SELECT ${keys('_start')}, ${MERGES[inWindow]} AS _value, sum(_weight) AS _weight
     ${used}
-    GROUP BY ${keys('window_start')}`;
+    GROUP BY ${keys('_start')}`;
   return `
     SELECT ${keys('_cell')}, (${MERGES[inCell]})::DOUBLE AS _value, sum(_weight) AS _weight
-    FROM (SELECT ${grid.cellSql('window_start')} AS _cell, * FROM (${inWindow === 'window' ? used : groupsMerged}))
+    FROM (SELECT ${grid.cellSql('_start')} AS _cell, * FROM (${inWindow === 'window' ? used : groupsMerged}))
     GROUP BY ${keys('_cell')}`;
 }
 
 function recomputedCellsSql(lake: LakeState, { view, measure, filters, grid, split }: CellRequest): string {
-  const { grainMs } = grid;
-  const grains = { ...view, sizeMs: grainMs, everyMs: grainMs, dayZone: undefined, by: split, measures: [measure] };
-  const partials = partialsSql(grains, `(FROM ${eventsSql(lake, grid.range)} WHERE ${filterSql(filters)})`);
-  const keys = columnList([{ name: '_cell' }, ...split]);
-  return `
-    SELECT ${keys}, (${planMeasure(measure, '_x0', '_m0').result})::DOUBLE AS _value, NULL::DOUBLE AS _weight
-    FROM (SELECT ${grid.cellSql(`make_timestamptz(_pane * ${grainMs} * 1000)`)} AS _cell, * FROM (${partials}))
-    GROUP BY ${keys}`;
+  const events = `(FROM ${eventsSql(lake, grid.range)} WHERE ${filterSql(filters)})`;
+  const cells = view.series.cellsSql(events, { ...grid, by: split, measure });
+  return `SELECT *, NULL::DOUBLE AS _weight FROM (${cells})`;
 }

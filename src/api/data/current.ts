@@ -1,10 +1,9 @@
-import { firstStartMs } from '../../lake/rollups/windows.js';
 import { rowKey, type Row } from '../../live/rows.js';
-import { windowStartMs } from '../../live/sink.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
-import { label, passes, plainRow, type Filter, type Plain } from './keys.js';
-import { readHalves } from './seam.js';
-import type { Moment } from './stores.js';
+import { earliestStartMs } from '../../pipeline/timeline.js';
+import type { TimedView } from '../../pipeline/views/kinds.js';
+import { label, passes, plainRow, startMsOf, type Filter, type Plain } from './keys.js';
+import { readFromStores } from './store-choice.js';
+import type { RequestContext } from './stores.js';
 
 export interface Rows {
   rows: Record<string, Plain>[];
@@ -26,22 +25,25 @@ const WITHIN_STEPS = 12;
 const collator = new Intl.Collator('en', { numeric: true });
 export const inTextOrder = (a: string, b: string): number => collator.compare(a, b);
 
-/** Each group's newest window. */
-export async function currentWindows(moment: Moment, view: WindowView, request: CurrentRequest): Promise<Rows> {
-  const { filters, limit, closed, withinMs = Math.min(WITHIN_MS, WITHIN_STEPS * view.everyMs) } = request;
-  const fromMs = firstStartMs(view, (moment.nowMs ?? Date.now()) - withinMs - (closed ? view.everyMs : 0));
-  const { lakeSql, liveRows } = await readHalves(moment, view, { fromMs, toMs: moment.horizonMs });
-  const all = [...(lakeSql ? await moment.query(`FROM (${lakeSql}) ORDER BY window_start`) : []), ...liveRows];
-  // A window exists only once an event is in it, so its start is no later than the newest event.
-  const nowMs = Math.max(moment.nowMs ?? -Infinity, all.length > 0 ? windowStartMs(all.at(-1)!) : -Infinity);
-  const isClosed = (row: Row): boolean => Number(row.window_end) <= nowMs;
+/** Each group's newest row. */
+export async function newestRows(context: RequestContext, view: TimedView, request: CurrentRequest): Promise<Rows> {
+  const { timeline } = view;
+  const { filters, limit, closed, withinMs = Math.min(WITHIN_MS, WITHIN_STEPS * timeline.stepMs) } = request;
+  const fromMs = earliestStartMs(timeline, (context.nowMs ?? Date.now()) - withinMs - (closed ? timeline.stepMs : 0));
+  const { lakeSql, liveRows } = await readFromStores(context, view, { fromMs, toMs: context.horizonMs });
+  const all = [...(lakeSql ? await context.query(`FROM (${lakeSql}) ORDER BY ${timeline.start}`) : []), ...liveRows];
+  // A row exists only once an event is in it, so its start is no later than the newest event.
+  const nowMs = Math.max(context.nowMs ?? -Infinity, all.length > 0 ? startMsOf(view, all.at(-1)!) : -Infinity);
+  const isClosed = (row: Row): boolean => Number(row[timeline.end]) <= nowMs;
 
-  const by = view.by.map(({ name }) => name);
+  const by = view.groups.map(({ name }) => name);
   const groups = new Map<string, { lastFullMs: number; row?: Row }>();
   for (const row of all.reverse()) {
-    const [key, startMs] = [rowKey(row, by), windowStartMs(row)];
+    const [key, startMs] = [rowKey(row, by), startMsOf(view, row)];
     // Of the overlapping windows that hold a group's newest event, only the oldest has run for its full length.
-    const group = groups.get(key) ?? { lastFullMs: firstStartMs(view, startMs) };
+    const group = groups.get(key) ?? {
+      lastFullMs: timeline.overlap > 1 ? earliestStartMs(timeline, startMs) : startMs,
+    };
     groups.set(key, group);
     if (startMs <= group.lastFullMs && (!closed || isClosed(row))) group.row ??= row;
   }

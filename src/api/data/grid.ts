@@ -1,10 +1,10 @@
 import { IANAZone } from 'luxon';
 import { literal } from '../../base/quote.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS, QUARTER_HOUR_MS } from '../../pipeline/duration.js';
-import { paneAt, paneStartMs } from '../../pipeline/panes.js';
+import { paneAt, paneStartMs, type Tiling } from '../../pipeline/panes.js';
 import { instantSql } from '../../pipeline/sql/times.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
+import type { ChartedView } from '../../pipeline/views/kinds.js';
 import { Problem } from '../problem.js';
 
 /** A way to sort a range of time into cells. A window belongs to the cell in which it starts. */
@@ -30,21 +30,21 @@ const localDaySql = (time: string, zone: string): string =>
   `(timezone(${literal(zone)}, ${time})::DATE - DATE '1970-01-01')`;
 
 /** Windows are aligned to UTC, so in summer or in winter local hours and days may cut them. */
-function fitsZone(view: WindowView, { fromMs }: TimeRange, zone: string): boolean {
+function fitsZone(series: Tiling, { fromMs }: TimeRange, zone: string): boolean {
   const offsetsMs = [0, 91, 182, 273].map((days) => IANAZone.create(zone).offset(fromMs + days * DAY_MS) * MINUTE_MS);
-  return view.dayZone !== undefined || offsetsMs.every((offsetMs) => offsetMs % view.sizeMs === 0);
+  return series.dayZone !== undefined || offsetsMs.every((offsetMs) => offsetMs % series.sizeMs === 0);
 }
 
 /** The narrowest round width that gives at most about `points` buckets and cuts no window. */
-export function chooseWidthMs(view: WindowView, { fromMs, toMs }: TimeRange, points: number): number {
+export function chooseWidthMs(series: Tiling, { fromMs, toMs }: TimeRange, points: number): number {
   const leastMs = (toMs - fromMs) / points;
-  if (leastMs <= view.everyMs) return view.everyMs;
-  const round = WIDTHS_MS.find((widthMs) => widthMs >= leastMs && widthMs % view.sizeMs === 0);
-  return round ?? Math.ceil(leastMs / view.sizeMs) * view.sizeMs;
+  if (leastMs <= series.everyMs) return series.everyMs;
+  const round = WIDTHS_MS.find((widthMs) => widthMs >= leastMs && widthMs % series.sizeMs === 0);
+  return round ?? Math.ceil(leastMs / series.sizeMs) * series.sizeMs;
 }
 
-function widened(view: WindowView, { fromMs, toMs }: TimeRange, widthMs: number, dayZone?: string): TimeRange {
-  const tiling = { ...view, sizeMs: widthMs, everyMs: widthMs, dayZone };
+function widened({ fromMs, toMs }: TimeRange, widthMs: number, dayZone?: string): TimeRange {
+  const tiling = { sizeMs: widthMs, everyMs: widthMs, dayZone };
   return {
     fromMs: paneStartMs(tiling, paneAt(tiling, fromMs)),
     toMs: paneStartMs(tiling, paneAt(tiling, toMs - 1) + 1),
@@ -52,17 +52,17 @@ function widened(view: WindowView, { fromMs, toMs }: TimeRange, widthMs: number,
 }
 
 /** Cells are buckets, numbered by their start in epoch milliseconds. Whole days start at midnight in `zone`. */
-export function bucketGrid(view: WindowView, range: TimeRange, widthMs: number, zone: string): Grid {
-  const isByWindow = widthMs === view.everyMs;
-  if (!isByWindow && widthMs % view.sizeMs !== 0) {
-    const choices = `${view.everyMs / 1000}s or a multiple of ${view.sizeMs / 1000}s`;
-    throw new Problem(400, `That bucket would cut the windows of ${view.name}. Choose ${choices}, or leave it out.`);
+export function bucketGrid({ name, series }: ChartedView, range: TimeRange, widthMs: number, zone: string): Grid {
+  const isByWindow = widthMs === series.everyMs;
+  if (!isByWindow && widthMs % series.sizeMs !== 0) {
+    const choices = `${series.everyMs / 1000}s or a multiple of ${series.sizeMs / 1000}s`;
+    throw new Problem(400, `That bucket would cut the windows of ${name}. Choose ${choices}, or leave it out.`);
   }
   if ((range.toMs - range.fromMs) / widthMs > MAX_POINTS) {
     throw new Problem(400, `That makes over ${MAX_POINTS} buckets. Choose a wider bucket, or leave it out.`);
   }
-  const isLocal = widthMs % DAY_MS === 0 && zone !== 'UTC' && fitsZone(view, range, zone);
-  const dayZone = isByWindow ? view.dayZone : isLocal ? zone : undefined;
+  const isLocal = widthMs % DAY_MS === 0 && zone !== 'UTC' && fitsZone(series, range, zone);
+  const dayZone = isByWindow ? series.dayZone : isLocal ? zone : undefined;
   const cellSql = (time: string): string => {
     if (isByWindow) return `epoch_ms(${time})`;
     if (!dayZone) return `floor(epoch_ms(${time}) / ${widthMs})::BIGINT * ${widthMs}`;
@@ -70,33 +70,30 @@ export function bucketGrid(view: WindowView, range: TimeRange, widthMs: number, 
     return `epoch_ms(${instantSql(`make_timestamp(${wallUs})`, dayZone)})`;
   };
   const grainMs = dayZone ? QUARTER_HOUR_MS : widthMs;
-  return { range: widened(view, range, widthMs, dayZone), cellSql, grainMs, isByWindow };
+  return { range: widened(range, widthMs, dayZone), cellSql, grainMs, isByWindow };
 }
 
 /** One cell for the whole range. */
-export function wholeGrid(view: WindowView, range: TimeRange): Grid {
-  const whole = widened(view, range, view.sizeMs, view.dayZone);
+export function wholeGrid(series: Tiling, range: TimeRange): Grid {
+  const whole = widened(range, series.sizeMs, series.dayZone);
   return { range: whole, cellSql: () => '0', grainMs: DAY_MS, isByWindow: false };
 }
 
 /** Cells are the hours of the week in `zone`, numbered from 0 on Monday. */
-export function weekGrid(view: WindowView, range: TimeRange, zone: string): Grid {
-  if (HOUR_MS % view.sizeMs !== 0 || !fitsZone(view, range, zone)) {
-    throw new Problem(
-      400,
-      `The windows of ${view.name} do not fit in local hours. Choose a view whose size divides 15m.`,
-    );
+export function weekGrid({ name, series }: ChartedView, range: TimeRange, zone: string): Grid {
+  if (HOUR_MS % series.sizeMs !== 0 || !fitsZone(series, range, zone)) {
+    throw new Problem(400, `The windows of ${name} do not fit in local hours. Choose a view whose size divides 15m.`);
   }
   const cellSql = (time: string): string => {
     const local = `timezone(${literal(zone)}, ${time})`;
     return `(isodow(${local}) - 1) * 24 + hour(${local})`;
   };
-  return { ...wholeGrid(view, range), cellSql, grainMs: QUARTER_HOUR_MS };
+  return { ...wholeGrid(series, range), cellSql, grainMs: QUARTER_HOUR_MS };
 }
 
 /** Of overlapping windows, picks those that lie end to end, which hold each event once. */
-export function isTileSql({ sizeMs, everyMs, dayZone }: WindowView): string {
+export function isTileSql({ sizeMs, everyMs, dayZone }: Tiling, start: string): string {
   if (sizeMs === everyMs) return 'true';
-  if (dayZone) return `${localDaySql('window_start', dayZone)} % ${sizeMs / DAY_MS} = 0`;
-  return `epoch_ms(window_start) % ${sizeMs} = 0`;
+  if (dayZone) return `${localDaySql(start, dayZone)} % ${sizeMs / DAY_MS} = 0`;
+  return `epoch_ms(${start}) % ${sizeMs} = 0`;
 }

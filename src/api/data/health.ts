@@ -1,13 +1,13 @@
 import { z } from 'zod';
+import { messageOf } from '../../base/errors.js';
 import { sum } from '../../base/sum.js';
 import { currentSnapshot } from '../../lake/iceberg/metadata.js';
-import { windowViews } from '../../pipeline/views/kinds.js';
+import { sequenceOf } from '../../lake/iceberg/sequence.js';
 import { totalLag } from '../../stream/status.js';
 import type { LakeState } from './lake-reader.js';
-import { readCoverage } from './seam.js';
-import { reportOf, type Answer, type Moment } from './stores.js';
+import { asFlag, flag, readSinks, sinkHealth } from './sinks.js';
+import { reportOf, type Answer, type RequestContext } from './stores.js';
 
-const flag = z.literal([0, 1]);
 const known = z.number().nullable();
 const ofJob = known.describe('Since the job started. Null when the job is in another process');
 
@@ -27,6 +27,7 @@ export const healthShape = {
       fast_path_share: known.describe('Of the messages since the job started, from 0 to 1: those that needed no SQL'),
       lag: known.describe('Records not yet read'),
       failing_sinks: known,
+      overdue_sinks: z.number(),
       commit_age_seconds: known,
       event_age_seconds: known,
       first_event_time: known,
@@ -35,24 +36,26 @@ export const healthShape = {
       lake_rejected: z.number(),
       lake_files: z.number(),
       lake_bytes: z.number(),
+      lake_sequence: z.number().describe("Changes whenever the lake's events do"),
     }),
   ),
   partitions: z.array(z.object({ partition: z.string(), lag: z.number() })),
-  sinks: z.array(z.object({ sink: z.string(), up: flag, write_ms: z.number(), error: z.string().nullable() })),
+  sinks: z.array(sinkHealth),
 };
 
 export type Health = z.infer<z.ZodObject<typeof healthShape>>;
 
 const RATE_SPAN_MS = 60_000;
-const asFlag = (isTrue: boolean): 0 | 1 => (isTrue ? 1 : 0);
 const ageSeconds = (timeMs?: number): number | null =>
   timeMs === undefined ? null : Math.max(0, Date.now() - timeMs) / 1000;
 
 /** From the job if it is in this process, and otherwise from what the lake shows of it. */
-export async function healthOf(moment: Moment): Promise<Answer<Health>> {
-  const { pipeline, status, lake, live, nowMs, isJobRunning } = moment;
-  const probed = windowViews(pipeline)[0] ?? pipeline.views[0];
-  if (probed) await readCoverage(moment, probed.name);
+export async function healthOf(context: RequestContext): Promise<Answer<Health>> {
+  const { pipeline, status, lake, live, nowMs, isJobRunning } = context;
+  const sinks = await readSinks(context).catch((error: unknown) => {
+    Object.assign(context, { lake: undefined, lakeError: messageOf(error) });
+    return readSinks(context);
+  });
   const files = lake?.files ?? [];
   const appended = appends(lake);
   const firstMs = files.reduce((ms, { time }) => Math.min(ms, time?.fromMs ?? Infinity), Infinity);
@@ -63,7 +66,7 @@ export async function healthOf(moment: Moment): Promise<Answer<Health>> {
     state: status?.state ?? (isJobRunning ? 'running' : 'stopped'),
     job_up: asFlag(isJobRunning),
     live_up: live ? asFlag(live.error === undefined) : null,
-    lake_up: asFlag(moment.lakeError === undefined),
+    lake_up: asFlag(context.lakeError === undefined),
     events_per_second: status?.eventsPerSecond ?? (sum(recent, ({ rows }) => rows) * 1000) / RATE_SPAN_MS,
     events: status?.events ?? null,
     rejected: status?.rejected ?? null,
@@ -72,6 +75,7 @@ export async function healthOf(moment: Moment): Promise<Answer<Health>> {
     fast_path_share: status?.fastPathShare ?? null,
     lag: status ? totalLag(status) : null,
     failing_sinks: status?.sinks.filter(({ error }) => error).length ?? null,
+    overdue_sinks: sum(sinks, ({ overdue }) => overdue),
     commit_age_seconds: ageSeconds(status?.lastCommitMs ?? lastCommitMs),
     event_age_seconds: ageSeconds(nowMs),
     first_event_time: Number.isFinite(firstMs) ? firstMs : null,
@@ -80,17 +84,13 @@ export async function healthOf(moment: Moment): Promise<Answer<Health>> {
     lake_rejected: Number((lake && currentSnapshot(lake.rejected.metadata)?.summary['total-records']) ?? 0),
     lake_files: files.length,
     lake_bytes: sum(files, ({ bytes }) => bytes),
+    lake_sequence: lake ? sequenceOf(lake.events) : 0,
   };
   return {
     rows: [row],
     partitions: Object.entries(status?.lag ?? {}).map(([partition, lag]) => ({ partition, lag })),
-    sinks: (status?.sinks ?? []).map(({ name, lastWriteMs, error }) => ({
-      sink: name,
-      up: asFlag(!error),
-      write_ms: lastWriteMs,
-      error: error ?? null,
-    })),
-    ...reportOf(moment),
+    sinks,
+    ...reportOf(context),
   };
 }
 

@@ -2,6 +2,8 @@ import { jsonInteger } from '../../base/json.js';
 import { identifier, literal, timestampLiteral } from '../../base/quote.js';
 import type { Row, Value } from '../../live/rows.js';
 import { TYPES, type Column, type ColumnType } from '../../pipeline/types.js';
+import type { ViewDescription } from '../../pipeline/views/description.js';
+import type { TimedView } from '../../pipeline/views/kinds.js';
 import { choose, Problem } from '../problem.js';
 
 /** How key values are spelled in requests and labels, and the filters that they make. */
@@ -28,6 +30,14 @@ export function plain(value: Value = null): Plain {
 
 export const plainRow = (row: Row): Record<string, Plain> =>
   Object.fromEntries(Object.entries(row).map(([name, value]) => [name, plain(value)]));
+
+export const startMsOf = ({ timeline }: TimedView, row: Row): number => Number(row[timeline.start]);
+
+/** The columns that a view's rows can be filtered by. */
+export function keysOf({ columns, key, groups, timeline, map }: ViewDescription): Column[] {
+  const names = new Set([...key, ...[...groups, ...(map?.carry ?? [])].map(({ name }) => name)]);
+  return columns.filter(({ name }) => names.has(name) && name !== timeline?.start);
+}
 
 export const keyText = (value?: Value): string => String(plain(value) ?? NONE);
 

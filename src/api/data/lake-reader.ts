@@ -1,21 +1,26 @@
-import { availableParallelism } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { Database } from '../../base/duckdb.js';
 import { literal } from '../../base/quote.js';
+import { coresBut } from '../../base/workspace.js';
+import { changeSince, isAhead, type Change } from '../../lake/changes.js';
 import { listDataFiles, type DataFile } from '../../lake/iceberg/files.js';
-import { hasFolder } from '../../lake/iceberg/storage.js';
-import { eventsDir, findLake, type Lake } from '../../lake/lake.js';
+import { reloadTable } from '../../lake/iceberg/table.js';
+import { findLake, type Lake } from '../../lake/lake.js';
 import { coverageOf, type Coverage } from '../../lake/rollups/coverage.js';
-import { withScansFetched } from '../../lake/s3/scans.js';
+import { fetchScans } from '../../lake/s3/scans.js';
 import type { Row } from '../../live/rows.js';
+import type { LakeIdentity } from '../../live/store.js';
 import type { Pipeline } from '../../pipeline/model.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
+import type { TimedView } from '../../pipeline/views/kinds.js';
+import type { View } from '../../pipeline/views/view.js';
 import { Problem } from '../problem.js';
 
 export interface LakeState extends Lake {
   files: DataFile[];
-  rollupOf(view: WindowView): Promise<Coverage>;
+  rollupOf(view: TimedView): Promise<Coverage>;
+  /** `sequence` may be that of a commit which was made after this look at the lake. */
+  changeSince(sequence: number): Promise<Change>;
 }
 
 /** The panels of one dashboard share one look at the lake. */
@@ -27,19 +32,25 @@ const TIMEOUT_MS = 30_000;
 const MAX_REMEMBERED = 32;
 const MAX_REMEMBERED_ROWS = 20_000;
 /** A heavy panel leaves a core to the job and the other panels. */
-const THREADS = `${Math.max(1, availableParallelism() - 1)}`;
+const THREADS = `${coresBut(1)}`;
 const SETTINGS = { threads: THREADS, memory_limit: '1GB', temp_directory: '', enable_external_file_cache: 'false' };
 
 /** The lake for dashboards, through a DuckDB that is not the job's. It opens nothing until it is asked. */
 export class LakeReader {
+  /** As of the last time that the lake could be read. */
+  identity?: LakeIdentity;
   #database?: Promise<Database>;
   #state?: { at: number; value: Promise<LakeState | undefined> };
   readonly #turns = pLimit(MAX_QUERIES);
   /** A query names its files, and those never change, so nothing here goes out of date. */
-  readonly #answers = new Map<string, Promise<Row[]>>();
+  readonly #answers = new LRUCache<string, Promise<Row[]>>({ max: MAX_REMEMBERED });
   /** A rollup that has since been refreshed still gives the right rows, only with more of them from the events. */
-  readonly #rollups = new LRUCache<string, Coverage>({ max: MAX_REMEMBERED, ttl: ROLLUP_FRESH_MS });
-  readonly #running = new Set<{ interrupt(): void }>();
+  readonly #rollups = new LRUCache<string, { of: View; coverage: Coverage }>({
+    max: MAX_REMEMBERED,
+    ttl: ROLLUP_FRESH_MS,
+  });
+  readonly #running = new Set<Database>();
+  readonly #unfinished = new Set<Promise<Row[]>>();
   #isClosed = false;
 
   constructor(
@@ -57,56 +68,67 @@ export class LakeReader {
 
   /** `parameter` is the query's `$1`. The rows may be shared with other callers. */
   query(sql: string, parameter?: string): Promise<Row[]> {
-    if (parameter !== undefined) return this.#run(sql, [parameter]);
-    const answer = this.#answers.get(sql) ?? this.#run(sql);
-    const forget = (): void => void this.#answers.delete(sql);
-    forget();
-    this.#answers.set(sql, answer);
+    // The pipeline's own expressions may depend on the zone.
+    const { timezone } = this.pipeline;
+    if (parameter !== undefined) return this.#run(timezone, sql, [parameter]);
+    const key = `${timezone} ${sql}`;
+    const answer = this.#answers.get(key) ?? this.#run(timezone, sql);
+    const forget = (): boolean => this.#answers.delete(key);
+    this.#answers.set(key, answer);
     answer.then((rows) => rows.length > MAX_REMEMBERED_ROWS && forget(), forget);
-    if (this.#answers.size > MAX_REMEMBERED) this.#answers.delete(this.#answers.keys().next().value!);
     return answer;
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    for (const connection of this.#running) connection.interrupt();
-    await Promise.allSettled(this.#answers.values());
+    for (const { connection } of this.#running) connection.interrupt();
+    await Promise.allSettled(this.#unfinished);
     (await this.#database)?.close();
   }
 
   async #load(): Promise<LakeState | undefined> {
-    const lake = (await hasFolder(eventsDir(this.dir))) && (await findLake(this.dir, this.pipeline));
+    const lake = await findLake(this.dir, this.pipeline);
     if (!lake) return undefined;
-    this.pipeline = lake.pipeline;
-    return { ...lake, files: await listDataFiles(lake.events), rollupOf: (view) => this.#rollupOf(lake, view) };
+    const { events } = lake;
+    [this.pipeline, this.identity] = [lake.pipeline, events.metadata];
+    const changes = new Map<number, Promise<Change>>();
+    const readChange = async (sequence: number): Promise<Change> =>
+      changeSince(isAhead(events, sequence) ? await reloadTable(events) : events, sequence);
+    return {
+      ...lake,
+      files: await listDataFiles(events),
+      rollupOf: (view) => this.#rollupOf(lake, view),
+      changeSince: (sequence) => changes.get(sequence) ?? changes.set(sequence, readChange(sequence)).get(sequence)!,
+    };
   }
 
-  async #rollupOf(lake: Lake, view: WindowView): Promise<Coverage> {
-    const key = `${lake.events.metadata['table-uuid']} ${lake.events.version} ${view.name}`;
+  async #rollupOf(lake: Lake, view: TimedView): Promise<Coverage> {
+    // A lake that was restored gives the same versions to other snapshots.
+    const { version, metadata } = lake.events;
+    const key = `${metadata['table-uuid']} ${version} ${metadata['current-snapshot-id']} ${view.name}`;
     const known = this.#rollups.get(key);
-    if (known?.view === view) return known;
-    const coverage = await coverageOf(lake, view);
-    this.#rollups.set(key, coverage);
+    if (known?.of === view.view) return known.coverage;
+    const coverage = await coverageOf(lake, view.view as Coverage['view']);
+    this.#rollups.set(key, { of: view.view, coverage });
     return coverage;
   }
 
-  #run(sql: string, parameters?: string[]): Promise<Row[]> {
-    return this.#turns(async () => {
+  #run(timezone: string, sql: string, parameters?: string[]): Promise<Row[]> {
+    const answer = this.#turns(async () => {
       if (this.#isClosed) throw new Problem(503, 'The server is stopping.');
-      const connection = await (await (this.#database ??= Database.open('UTC', SETTINGS))).instance.connect();
-      const timer = setTimeout(() => connection.interrupt(), TIMEOUT_MS);
-      this.#running.add(connection);
-      try {
-        // The pipeline's own expressions may depend on the zone.
-        await connection.run(`SET TimeZone = ${literal(this.pipeline.timezone)}`);
-        return (
-          await withScansFetched(sql, (local) => connection.runAndReadAll(local, parameters))
-        ).getRowObjectsJS() as Row[];
-      } finally {
-        clearTimeout(timer);
-        this.#running.delete(connection);
-        connection.closeSync();
-      }
-    });
+      return (await (this.#database ??= Database.open('UTC', SETTINGS, fetchScans))).beside(async (db) => {
+        const timer = setTimeout(() => db.connection.interrupt(), TIMEOUT_MS);
+        this.#running.add(db);
+        try {
+          await db.run(`SET TimeZone = ${literal(timezone)}`);
+          return await db.all<Row>(sql, parameters);
+        } finally {
+          clearTimeout(timer);
+          this.#running.delete(db);
+        }
+      });
+    }).finally(() => this.#unfinished.delete(answer));
+    this.#unfinished.add(answer);
+    return answer;
   }
 }

@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/errors.js';
 import type { LiveStore } from '../../live/store.js';
-import { SettledWindows } from './settled.js';
+import { LiveCache } from './live-cache.js';
 
 /** For the small read that starts every request, and so the longest that a silent store holds one up. */
 export const PROMPT_MS = 1000;
@@ -10,7 +10,7 @@ const PATIENT_MS = 5000;
 export class LiveReader {
   /** Why the store counts as down. */
   error?: string;
-  readonly settled = new SettledWindows();
+  readonly cache = new LiveCache();
   #isProbing = false;
 
   constructor(readonly store: LiveStore) {}

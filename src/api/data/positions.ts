@@ -6,15 +6,13 @@ import { rowKey, type Row } from '../../live/rows.js';
 import type { Display } from '../../pipeline/display.js';
 import { columnList } from '../../pipeline/names.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import type { GeofenceView } from '../../pipeline/views/geofence/model.js';
-import { insideNowSql } from '../../pipeline/views/geofence/sql.js';
-import { viewKey } from '../../pipeline/views/kinds.js';
+import type { ViewDescription } from '../../pipeline/views/description.js';
 import { inTextOrder, type CurrentRequest, type Rows } from './current.js';
 import { eventsSql } from './events.js';
 import { filterSql, label, passes, plainRow } from './keys.js';
 import type { LakeState } from './lake-reader.js';
-import { readCoverage } from './seam.js';
-import type { Moment } from './stores.js';
+import type { RequestContext } from './stores.js';
+import { readMark } from './trust.js';
 
 const POSITION_WITHIN_MS = 5 * 60_000;
 const FIRST_LOOK_MS = 1000;
@@ -37,7 +35,7 @@ function newestFiles({ files }: LakeState, range: TimeRange): DataFile[] {
 
 /** Each entity's latest position in the lake, most recent first. */
 export async function latestPositions(
-  { lake, query }: Moment,
+  { lake, query }: RequestContext,
   fields: NonNullable<Display['positions']>,
   { filters, limit, withinMs = POSITION_WITHIN_MS }: CurrentRequest,
 ): Promise<Rows> {
@@ -67,37 +65,42 @@ function located(row: Row, fields: { latitude: string; longitude: string }, at?:
   return plainRow({ ...row, latitude: at?.[fields.latitude] ?? null, longitude: at?.[fields.longitude] ?? null });
 }
 
-/** Who is inside now. The live store has no coordinates, so those are each entity's as of the last commit. */
-export async function currentlyInside(moment: Moment, view: GeofenceView, request: CurrentRequest): Promise<Rows> {
-  const { filters, limit } = request;
-  const isLive = await readCoverage(moment, view.name);
-  const live = isLive && (await moment.live?.read((store) => store.rows(view.name)));
-  const committed = live?.length === 0 ? [] : await insideByLake(moment, view, live !== undefined);
-  const key = viewKey(view);
+/** How things stand now. The live store has no coordinates, so those are each entity's as of the last commit. */
+export async function presentRows(
+  context: RequestContext,
+  view: ViewDescription,
+  { filters, limit }: CurrentRequest,
+): Promise<Rows> {
+  const { key, map } = view;
+  const live = await presentInLiveStore(context, view);
+  const committed = live && (live.length === 0 || !map) ? [] : await presentInLake(context, view, live !== undefined);
   const positions = new Map(committed.map((row) => [rowKey(row, key), row]));
+  const shown = (row: Row): Rows['rows'][number] =>
+    map ? located(row, map, positions.get(rowKey(row, key))) : plainRow(row);
   const rows = (live ?? committed)
     .filter((row) => passes(row, filters))
     .map((row) => ({ row, series: label(key.map((name) => row[name])) }))
     .sort((a, b) => inTextOrder(a.series, b.series));
   return {
-    rows: rows
-      .slice(0, limit)
-      .map(({ row, series }) => ({ series, ...located(row, view, positions.get(rowKey(row, key))) })),
+    rows: rows.slice(0, limit).map(({ row, series }) => ({ series, ...shown(row) })),
     truncated: rows.length > limit,
   };
 }
 
-async function insideByLake({ lake, query }: Moment, view: GeofenceView, isForMap: boolean): Promise<Row[]> {
-  if (!lake?.files.length) return [];
-  const range = newestSpan(lake, view.lingerMs);
-  const missing = [view.latitude, view.longitude].filter((name) => view.carry.every((each) => each.name !== name));
-  const carry = [...view.carry, ...missing.map((name) => ({ name, type: 'double' as const }))];
+/** Nothing unless the live store's rows are current. */
+async function presentInLiveStore(context: RequestContext, view: ViewDescription): Promise<Row[] | undefined> {
+  if (!(await readMark(context, view.name))) return undefined;
+  return context.live?.read((store) => store.rows(view.name));
+}
+
+async function presentInLake(
+  { lake, query }: RequestContext,
+  view: ViewDescription,
+  isForMap: boolean,
+): Promise<Row[]> {
+  const { present, map } = view;
+  if (!present || !lake?.files.length) return [];
+  const range = newestSpan(lake, present.spanMs);
   const events = eventsSql(lake, range, isForMap ? newestFiles(lake, range) : lake.files);
-  const names = new Set(['event_time', ...[view.entity, ...carry].map(({ name }) => name)]);
-  // The view's SQL goes over its events twice.
-  return query(`
-    WITH _seen AS MATERIALIZED (
-      SELECT ${[...names].map(identifier).join(', ')} FROM ${events} WHERE try(${view.where ?? 'true'})
-    )
-    ${insideNowSql({ ...view, carry, where: undefined }, '_seen', range.nowMs)}`);
+  return query(map ? map.locatedSql(events, range.nowMs) : present.sql(events, range.nowMs));
 }

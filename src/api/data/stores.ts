@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js';
 import { newestEventMs } from '../../lake/lake.js';
 import { currentHolder } from '../../lake/lease.js';
 import { writerLeasePath } from '../../lake/writer.js';
-import type { LiveStore } from '../../live/store.js';
+import type { LakeIdentity, LiveStore } from '../../live/store.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { JobStatus } from '../../stream/status.js';
 import { Problem } from '../problem.js';
@@ -27,20 +27,24 @@ export interface Sources {
 }
 
 /** What one request sees of the stores and the job. */
-export interface Moment {
+export interface RequestContext {
   pipeline: Pipeline;
   /** Absent if there is none yet, or it is down. */
   lake?: LakeState;
   lakeError?: string;
+  /** Also of a lake that is down, if it was up before. */
+  lakeIdentity?: LakeIdentity;
   query: LakeReader['query'];
   live?: LiveReader;
   /** Set by whatever finds it so. */
   isLiveBehind?: boolean;
+  /** Besides those about the stores themselves. */
+  warnings: Set<string>;
   status?: JobStatus;
   isJobRunning: boolean;
   /** The newest event time, but no later than the clock. */
   nowMs?: number;
-  /** No store has a window that starts at or after this. */
+  /** No store has a row that starts at or after this. */
   horizonMs: number;
 }
 
@@ -55,23 +59,26 @@ export class Stores {
   readonly #turns = pLimit(MAX_ANSWERING);
   #live?: { pipeline: Pipeline; reader: LiveReader };
 
-  constructor(private readonly options: StoreOptions) {
+  constructor(readonly options: StoreOptions) {
     this.lake = new LakeReader(options.lakeDir, options.pipeline);
   }
 
-  async moment(): Promise<Moment> {
+  async context(): Promise<RequestContext> {
     const { lakeDir } = this.options;
     let lakeError: string | undefined;
     const lake = await this.lake.state().catch((error: unknown) => void (lakeError = messageOf(error)));
     const status = this.options.status?.();
     const pipeline = status ? this.options.pipeline : this.lake.pipeline;
-    const newestMs = status?.eventNowMs ?? Math.min(newestEventMs(lake?.files ?? []), Date.now());
+    // The lake may have newer events than the job knows of, from another engine.
+    const newestMs = Math.max(status?.eventNowMs ?? -Infinity, Math.min(newestEventMs(lake?.files ?? []), Date.now()));
     const nowMs = Number.isFinite(newestMs) ? newestMs : undefined;
     const live = this.#liveFor(pipeline);
     // A job in another process has written to the live store what it has yet to commit.
     const aheadMs = status || !live ? 0 : 3 * pipeline.lake.commitEveryMs;
     return {
       ...{ pipeline, lake, lakeError, live, status, nowMs },
+      lakeIdentity: lake?.events.metadata ?? this.lake.identity,
+      warnings: new Set(),
       query: (sql, parameter) => this.lake.query(sql, parameter),
       isJobRunning: status !== undefined || (await currentHolder(writerLeasePath(lakeDir))) !== undefined,
       horizonMs: Math.min((nowMs ?? Infinity) + aheadMs, Date.now()) + 1,
@@ -79,19 +86,19 @@ export class Stores {
   }
 
   /** Runs `work`, again without the lake if that fails, and says which stores answered. */
-  async answer<T extends object>(work: (moment: Moment) => Promise<T>): Promise<Answer<T>> {
+  async answer<T extends object>(work: (context: RequestContext) => Promise<T>): Promise<Answer<T>> {
     if (this.#turns.pendingCount >= MAX_WAITING) throw new Problem(429, 'Too many queries are waiting. Try again.');
     return this.#turns(() => this.#answer(work));
   }
 
-  async #answer<T extends object>(work: (moment: Moment) => Promise<T>): Promise<Answer<T>> {
-    let moment = await this.moment();
-    const result = await work(moment).catch((error: unknown) => {
-      if (error instanceof Problem || !moment.lake) throw error;
-      moment = { ...moment, lake: undefined, lakeError: messageOf(error) };
-      return work(moment);
+  async #answer<T extends object>(work: (context: RequestContext) => Promise<T>): Promise<Answer<T>> {
+    let context = await this.context();
+    const result = await work(context).catch((error: unknown) => {
+      if (error instanceof Problem || !context.lake) throw error;
+      context = { ...context, lake: undefined, lakeError: messageOf(error) };
+      return work(context);
     });
-    const report = reportOf(moment);
+    const report = reportOf(context);
     const { live, lake } = report.sources;
     if (lake === 'down' && (live === 'down' || live === 'none')) throw new Problem(503, report.warnings.join(' '));
     return { ...result, ...report };
@@ -106,12 +113,16 @@ export class Stores {
   }
 }
 
-export function reportOf({ live, isLiveBehind, lakeError }: Moment): Answer<object> {
+export function reportOf({ live, isLiveBehind, lakeError, warnings: others }: RequestContext): Answer<object> {
   const state = !live ? 'none' : live.error !== undefined ? 'down' : isLiveBehind ? 'behind' : 'ok';
   const warnings = [
     state === 'down' && `The live store is down, so this ends at the lake's last commit. ${live?.error}`,
-    state === 'behind' && 'The live store is behind the lake, which answered in its place.',
+    state === 'behind' &&
+      (lakeError === undefined
+        ? 'The live store is behind the lake, which answered in its place.'
+        : 'The live store is behind, so some of its rows are left out.'),
     lakeError !== undefined && `The lake cannot be read, so this has only what the live store holds. ${lakeError}`,
+    ...others,
   ];
   return {
     sources: { live: state, lake: lakeError === undefined ? 'ok' : 'down' },

@@ -2,18 +2,16 @@ import { identifier, literal } from '../../base/quote.js';
 import { measuredColumn } from '../../pipeline/display.js';
 import type { Measure } from '../../pipeline/measure.js';
 import { columnList } from '../../pipeline/names.js';
-import { windowStarts } from '../../pipeline/panes.js';
 import { mergeRanges, withinSql } from '../../pipeline/ranges.js';
 import { TYPES, type Column, type TimeRange } from '../../pipeline/types.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
-import { windowViewSql } from '../../pipeline/views/window/sql.js';
+import type { ChartedView } from '../../pipeline/views/kinds.js';
 import { eventsSql, filesWithNulls, isAffordable, isThinned } from './events.js';
 import { filterSql, passes, plain, type Filter } from './keys.js';
 import type { LakeState } from './lake-reader.js';
-import { eventTimes, readHalves } from './seam.js';
-import type { Moment } from './stores.js';
+import { readFromStores } from './store-choice.js';
+import type { RequestContext } from './stores.js';
 
-/** Queries for one measure's windows: `window_start`, keys, `_value`, and `_weight`, the values in an average. */
+/** Queries for one measure's windows: `_start`, keys, `_value`, and `_weight`, the values in an average. */
 
 export interface Query {
   sql: string;
@@ -22,30 +20,30 @@ export interface Query {
 }
 
 export interface Selection {
-  view: WindowView;
+  view: ChartedView;
   measure: Measure;
   filters: Filter[];
 }
 
 const MAX_RECOMPUTED_RANGES = 16;
 
-function columnsSql(by: Column[], measure: Measure, weight?: Measure): string {
-  const keys = columnList([{ name: 'window_start' }, ...by]);
+function columnsSql({ timeline }: ChartedView, by: Column[], measure: Measure, weight?: Measure): string {
+  const keys = [`${timeline.start} AS _start`, ...by.map(({ name }) => identifier(name))].join(', ');
   const weightSql = weight ? identifier(weight.name) : 'NULL';
   return `${keys}, ${identifier(measure.name)} AS _value, ${weightSql}::DOUBLE AS _weight`;
 }
 
 /** The windows that start in `range`, as the lake and the live store hold them. */
 export async function storedWindows(
-  moment: Moment,
+  context: RequestContext,
   { view, measure, filters }: Selection,
   range: TimeRange,
   weight?: Measure,
 ): Promise<Query> {
-  const { lakeSql, liveRows } = await readHalves(moment, view, range);
+  const { lakeSql, liveRows } = await readFromStores(context, view, range);
   const columns: Column[] = [
-    { name: 'window_start', type: 'timestamp' },
-    ...view.by,
+    { name: view.timeline.start, type: 'timestamp' },
+    ...view.series.by,
     measure,
     ...(weight ? [weight] : []),
   ];
@@ -61,7 +59,7 @@ export async function storedWindows(
   const live = `SELECT ${typed.join(', ')} FROM (SELECT unnest(${source}) AS _row)`;
   const lake = lakeSql ? `UNION ALL SELECT ${columnList(columns)} FROM (${lakeSql}) WHERE ${filterSql(filters)}` : '';
   return {
-    sql: `SELECT ${columnsSql(view.by, measure, weight)} FROM (${live} ${lake})`,
+    sql: `SELECT ${columnsSql(view, view.series.by, measure, weight)} FROM (${live} ${lake})`,
     parameter: cells.length > 0 ? JSON.stringify(cells) : undefined,
   };
 }
@@ -71,9 +69,9 @@ export function recomputedWindows(lake: LakeState, selection: Selection, range: 
   const { view, measure, filters } = selection;
   const weight: Measure | undefined =
     measure.aggregate === 'avg' ? { ...measure, name: '_count', aggregate: 'count', type: 'integer' } : undefined;
-  const events = `(FROM ${eventsSql(lake, eventTimes(view, range))} WHERE ${filterSql(filters)})`;
-  const windows = windowViewSql({ ...view, by, measures: weight ? [measure, weight] : [measure] }, events);
-  return `SELECT ${columnsSql(by, measure, weight)} FROM (${windows}) WHERE ${withinSql('window_start', [range])}`;
+  const events = `(FROM ${eventsSql(lake, view.timeline.needed(range))} WHERE ${filterSql(filters)})`;
+  const windows = view.series.sql(events, { by, measures: weight ? [measure, weight] : [measure] });
+  return `SELECT ${columnsSql(view, by, measure, weight)} FROM (${windows}) WHERE ${withinSql(view.timeline.start, [range])}`;
 }
 
 /**
@@ -82,42 +80,42 @@ export function recomputedWindows(lake: LakeState, selection: Selection, range: 
  * Nothing if the view has no count and the lake cannot help.
  */
 export async function weighedWindows(
-  moment: Moment,
+  context: RequestContext,
   selection: Selection,
   range: TimeRange,
   isAtAnyCost: boolean,
 ): Promise<(Query & { isTrue: boolean }) | undefined> {
-  const { lake, pipeline } = moment;
+  const { lake, pipeline } = context;
   const { view, measure } = selection;
   const countOf = (argument: string): Measure | undefined =>
-    view.measures.find((each) => each.aggregate === 'count' && each.argument === argument);
+    view.series.measures.find((each) => each.aggregate === 'count' && each.argument === argument);
   const column = measuredColumn(pipeline, measure)?.name;
   const events = countOf('(1)::BIGINT');
   const isRequired = pipeline.fields.some(({ name, required }) => name === column && required);
   const exact = countOf(measure.argument) ?? (isRequired ? events : undefined);
-  if (exact) return { ...(await storedWindows(moment, selection, range, exact)), isTrue: true };
+  if (exact) return { ...(await storedWindows(context, selection, range, exact)), isTrue: true };
   const byEvents = async (): Promise<(Query & { isTrue: false }) | undefined> =>
-    events && { ...(await storedWindows(moment, selection, range, events)), isTrue: false };
+    events && { ...(await storedWindows(context, selection, range, events)), isTrue: false };
   if (!lake?.files.length || isThinned(lake, range)) return byEvents();
   if (!events && !isAtAnyCost && !isAffordable(lake, range)) return undefined;
-  if (!events) return { sql: recomputedWindows(lake, selection, range, view.by), isTrue: true };
+  if (!events) return { sql: recomputedWindows(lake, selection, range, view.series.by), isTrue: true };
 
   const gaps = mergeRanges(
-    filesWithNulls(lake, column, eventTimes(view, range)).map(({ time }) => {
-      const { fromMs, toMs } = time ? windowStarts(view, time) : range;
+    filesWithNulls(lake, column, view.timeline.needed(range)).map(({ time }) => {
+      const { fromMs, toMs } = time ? view.timeline.touched(time) : range;
       return { fromMs: Math.max(fromMs, range.fromMs), toMs: Math.min(toMs, range.toMs) };
     }),
     MAX_RECOMPUTED_RANGES,
   );
-  if (gaps.length === 0) return { ...(await storedWindows(moment, selection, range, events)), isTrue: true };
+  if (gaps.length === 0) return { ...(await storedWindows(context, selection, range, events)), isTrue: true };
   if (!isAtAnyCost && !isAffordable(lake, ...gaps)) return byEvents();
 
   // Uncommitted events may lack values too, so the live store's counts are no use as weights here.
   const edgesMs = [range.fromMs, ...gaps.flatMap(({ fromMs, toMs }) => [fromMs, toMs]), range.toMs];
   const parts = edgesMs.slice(1).map(async (toMs, at) => {
     const part = { fromMs: edgesMs[at]!, toMs };
-    if (at % 2 === 1) return recomputedWindows(lake, selection, part, view.by);
-    return (await storedWindows({ ...moment, live: undefined }, selection, part, events)).sql;
+    if (at % 2 === 1) return recomputedWindows(lake, selection, part, view.series.by);
+    return (await storedWindows({ ...context, live: undefined }, selection, part, events)).sql;
   });
   return { sql: (await Promise.all(parts)).map((sql) => `(${sql})`).join(' UNION ALL '), isTrue: true };
 }

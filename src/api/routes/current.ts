@@ -3,15 +3,14 @@ import { identifier } from '../../base/quote.js';
 import { eventColumns } from '../../pipeline/columns.js';
 import { displayOf } from '../../pipeline/display.js';
 import { DAY_MS, HOUR_MS, positiveDurationSchema } from '../../pipeline/duration.js';
-import { windowStarts } from '../../pipeline/panes.js';
-import type { Column, TimeRange } from '../../pipeline/types.js';
-import { windowViews } from '../../pipeline/views/kinds.js';
+import type { TimeRange } from '../../pipeline/types.js';
+import { describeView, timedViews } from '../../pipeline/views/kinds.js';
 import type { View } from '../../pipeline/views/view.js';
-import { currentWindows, inTextOrder, type CurrentRequest, type Rows } from '../data/current.js';
-import { ALL, filterSql, keyText, label, parseFilters, passes } from '../data/keys.js';
-import { currentlyInside, latestPositions } from '../data/positions.js';
-import { readHalves } from '../data/seam.js';
-import type { Moment, Stores } from '../data/stores.js';
+import { inTextOrder, newestRows, type CurrentRequest, type Rows } from '../data/current.js';
+import { ALL, filterSql, keysOf, keyText, label, parseFilters, passes } from '../data/keys.js';
+import { latestPositions, presentRows } from '../data/positions.js';
+import { readFromStores } from '../data/store-choice.js';
+import type { RequestContext, Stores } from '../data/stores.js';
 import { choose } from '../problem.js';
 import { route, type Route } from '../route.js';
 import { rangeOf, rangeShape, rowsReply, sourcesShape, wholeNumber } from './schemas.js';
@@ -22,11 +21,10 @@ const within = positiveDurationSchema
   .optional()
   .describe('How long before the newest event a group was last heard of. Default: up to 5m');
 
-export const keysOf = (view: View): Column[] =>
-  view.kind === 'window' ? view.by : [{ name: 'place', type: 'text' }, view.entity, ...view.carry];
-
-export const currentRows = (moment: Moment, view: View, request: CurrentRequest): Promise<Rows> =>
-  view.kind === 'window' ? currentWindows(moment, view, request) : currentlyInside(moment, view, request);
+export function currentRows(context: RequestContext, view: View, request: CurrentRequest): Promise<Rows> {
+  const [timed] = timedViews({ views: [view] });
+  return timed ? newestRows(context, timed, request) : presentRows(context, describeView(view), request);
+}
 
 /** Cuts a range into whole days, whole hours and its ends. The queries of the whole ones recur, and are remembered. */
 function inStableParts({ fromMs, toMs }: TimeRange): TimeRange[] {
@@ -51,10 +49,10 @@ export const currentRoutes = (stores: Stores): Route[] => [
     hasFilters: true,
     reply: rowsReply,
     handle: ({ input, params, query }) =>
-      stores.answer(async (moment) => {
-        const view = choose('a view', params.view ?? '', moment.pipeline.views, 404);
-        const filters = parseFilters(query, keysOf(view));
-        return currentRows(moment, view, {
+      stores.answer(async (context) => {
+        const view = choose('a view', params.view ?? '', context.pipeline.views, 404);
+        const filters = parseFilters(query, keysOf(describeView(view)));
+        return currentRows(context, view, {
           filters,
           limit: input.limit,
           closed: input.closed === 'true',
@@ -69,13 +67,13 @@ export const currentRoutes = (stores: Stores): Route[] => [
     hasFilters: true,
     reply: rowsReply,
     handle: ({ input, query }) =>
-      stores.answer(async (moment) => {
-        const fields = displayOf(moment.pipeline).positions;
+      stores.answer(async (context) => {
+        const fields = displayOf(context.pipeline).positions;
         if (!fields) return { rows: [], truncated: false };
-        const keys = eventColumns(moment.pipeline).filter(({ name }) =>
+        const keys = eventColumns(context.pipeline).filter(({ name }) =>
           [fields.entity, ...fields.details].includes(name),
         );
-        return latestPositions(moment, fields, {
+        return latestPositions(context, fields, {
           filters: parseFilters(query, keys),
           limit: input.limit,
           withinMs: input.within,
@@ -93,15 +91,15 @@ export const currentRoutes = (stores: Stores): Route[] => [
       ...sourcesShape,
     }),
     handle: ({ input, params, query }) =>
-      stores.answer(async (moment) => {
-        const view = choose('a window view', params.view ?? '', windowViews(moment.pipeline), 404);
-        const { name } = choose(`a key of ${view.name}`, params.key ?? '', view.by, 404);
-        const filters = parseFilters(query, view.by);
-        const parts = inStableParts(windowStarts(view, rangeOf(input, moment, DAY_MS))).map(async (part) => {
-          const { lakeSql, liveRows } = await readHalves(moment, view, part);
+      stores.answer(async (context) => {
+        const view = choose('a window view', params.view ?? '', timedViews(context.pipeline), 404);
+        const { name } = choose(`a key of ${view.name}`, params.key ?? '', keysOf(view), 404);
+        const filters = parseFilters(query, keysOf(view));
+        const parts = inStableParts(view.timeline.touched(rangeOf(input, context, DAY_MS))).map(async (part) => {
+          const { lakeSql, liveRows } = await readFromStores(context, view, part);
           const sql = `SELECT DISTINCT ${identifier(name)} FROM (${lakeSql}) WHERE ${filterSql(filters)}
             ORDER BY ALL LIMIT ${input.limit + 1}`;
-          return [...(lakeSql ? await moment.query(sql) : []), ...liveRows.filter((row) => passes(row, filters))];
+          return [...(lakeSql ? await context.query(sql) : []), ...liveRows.filter((row) => passes(row, filters))];
         });
         const found = (await Promise.all(parts)).flat();
         const values = [...new Set(found.map((row) => keyText(row[name])))].sort(inTextOrder);

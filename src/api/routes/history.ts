@@ -5,12 +5,11 @@ import { isNumeric } from '../../pipeline/display.js';
 import { DAY_MS, HOUR_MS, positiveDurationSchema } from '../../pipeline/duration.js';
 import { columnList } from '../../pipeline/names.js';
 import type { Column, TimeRange } from '../../pipeline/types.js';
-import { windowViews } from '../../pipeline/views/kinds.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
+import { chartedViews, type ChartedView } from '../../pipeline/views/kinds.js';
 import { cellsQuery, COMBINATIONS, type CellRequest } from '../data/cells.js';
 import { bucketGrid, chooseWidthMs, MAX_POINTS, weekGrid, wholeGrid } from '../data/grid.js';
 import { label, parseFilters, plain, type Plain } from '../data/keys.js';
-import type { Moment, Stores } from '../data/stores.js';
+import type { RequestContext, Stores } from '../data/stores.js';
 import { choose } from '../problem.js';
 import { route, type Route } from '../route.js';
 import { plainRow, rangeOf, rangeShape, sourcesShape, wholeNumber } from './schemas.js';
@@ -36,36 +35,38 @@ const replyShape = {
 };
 const group = z.object({ series: z.string(), value: z.number() }).catchall(plainRow.valueType);
 
-type Input = z.output<z.ZodObject<typeof measureShape>> & { by?: string };
+type MeasureInput = z.output<z.ZodObject<typeof measureShape>> & { by?: string };
 
 function select(
-  moment: Moment,
-  { input, params, query }: { input: Input; params: Record<string, string>; query: object },
-  defaultMs: (view: WindowView) => number,
+  context: RequestContext,
+  { input, params, query }: { input: MeasureInput; params: Record<string, string>; query: object },
+  defaultMs: (view: ChartedView) => number,
 ): Omit<CellRequest, 'grid'> & { range: TimeRange } {
-  const view = choose('a window view', params.view ?? '', windowViews(moment.pipeline), 404);
-  const numbers = view.measures.filter(isNumeric);
+  const view = choose('a window view', params.view ?? '', chartedViews(context.pipeline), 404);
+  const numbers = view.series.measures.filter(isNumeric);
   const names = input.by?.split(',').filter((name) => name !== '');
   return {
     view,
     measure: choose(`a numeric measure of ${view.name}`, input.measure ?? numbers[0]?.name ?? '', numbers),
-    split: names ? [...new Set(names)].map((name) => choose(`a key of ${view.name}`, name, view.by)) : view.by,
-    filters: parseFilters(query, view.by),
+    split: names
+      ? [...new Set(names)].map((name) => choose(`a key of ${view.name}`, name, view.series.by))
+      : view.series.by,
+    filters: parseFilters(query, view.series.by),
     combine: input.combine,
-    range: rangeOf(input, moment, defaultMs(view)),
+    range: rangeOf(input, context, defaultMs(view)),
   };
 }
 
 /** Runs `finish`, a query over `_cells`, which has only cells with a value. */
 async function readCells(
-  moment: Moment,
+  context: RequestContext,
   request: CellRequest,
   finish: string,
 ): Promise<{ cells: Row[]; about: Omit<z.input<z.ZodObject<typeof replyShape>>, 'sources' | 'warnings'> }> {
-  const { sql, parameter, combine } = await cellsQuery(moment, request);
+  const { sql, parameter, combine } = await cellsQuery(context, request);
   const { fromMs, toMs } = request.grid.range;
   return {
-    cells: await moment.query(`WITH _cells AS (FROM (${sql}) WHERE isfinite(_value)) ${finish}`, parameter),
+    cells: await context.query(`WITH _cells AS (FROM (${sql}) WHERE isfinite(_value)) ${finish}`, parameter),
     about: { measure: request.measure.name, from: fromMs, to: toMs, combine },
   };
 }
@@ -110,17 +111,17 @@ export const historyRoutes = (stores: Stores): Route[] => [
       ...replyShape,
     }),
     handle: (request) =>
-      stores.answer(async (moment) => {
+      stores.answer(async (context) => {
         const { points, bucket } = request.input;
-        const selected = select(moment, request, ({ everyMs }) => Math.max(HOUR_MS, 30 * everyMs));
+        const selected = select(context, request, ({ series }) => Math.max(HOUR_MS, 30 * series.everyMs));
         const { view, range, split } = selected;
-        const widthMs = bucket ?? chooseWidthMs(view, range, points);
-        const grid = bucketGrid(view, range, widthMs, moment.pipeline.timezone);
+        const widthMs = bucket ?? chooseWidthMs(view.series, range, points);
+        const grid = bucketGrid(view, range, widthMs, context.pipeline.timezone);
         const limit = Math.min(
           request.input.limit,
           Math.ceil((MAX_SERIES_ROWS * widthMs) / (range.toMs - range.fromMs)),
         );
-        const { cells, about } = await readCells(moment, { ...selected, grid }, largestSeriesSql(split, limit));
+        const { cells, about } = await readCells(context, { ...selected, grid }, largestSeriesSql(split, limit));
         const groups = Number(cells[0]?._groups ?? 0);
         const rows = cells.map((cell) => Object.assign(groupOf(cell, split), { time: Number(cell._cell) }));
         return { rows, bucket_ms: widthMs, groups, truncated: groups > limit, ...about };
@@ -143,13 +144,13 @@ export const historyRoutes = (stores: Stores): Route[] => [
       ...replyShape,
     }),
     handle: (request) =>
-      stores.answer(async (moment) => {
+      stores.answer(async (context) => {
         const { order, limit, min_count: minCount } = request.input;
-        const selected = select(moment, request, () => HOUR_MS);
+        const selected = select(context, request, () => HOUR_MS);
         const { view, range, split } = selected;
         const { cells, about } = await readCells(
-          moment,
-          { ...selected, grid: wholeGrid(view, range) },
+          context,
+          { ...selected, grid: wholeGrid(view.series, range) },
           `FROM _cells WHERE _weight IS NULL OR _weight >= ${minCount}
           ORDER BY _value ${order}, ${columnList([{ name: '_cell' }, ...split])} LIMIT ${limit + 1}`,
         );
@@ -167,11 +168,11 @@ export const historyRoutes = (stores: Stores): Route[] => [
       ...replyShape,
     }),
     handle: (request) =>
-      stores.answer(async (moment) => {
-        const selected = select(moment, request, () => 28 * DAY_MS);
-        const grid = weekGrid(selected.view, selected.range, moment.pipeline.timezone);
+      stores.answer(async (context) => {
+        const selected = select(context, request, () => 28 * DAY_MS);
+        const grid = weekGrid(selected.view, selected.range, context.pipeline.timezone);
         const { cells, about } = await readCells(
-          moment,
+          context,
           { ...selected, grid, split: [] },
           'FROM _cells ORDER BY _cell',
         );

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { positiveDurationSchema } from '../../pipeline/duration.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import type { Moment } from '../data/stores.js';
+import type { RequestContext } from '../data/stores.js';
 import { Problem } from '../problem.js';
 
 /** What several routes take and give. */
@@ -31,10 +31,10 @@ export const rangeShape = {
 
 export function rangeOf(
   input: { from?: number; to?: number; last?: number },
-  moment: Moment,
+  context: RequestContext,
   defaultMs: number,
 ): TimeRange {
-  const toMs = input.to ?? Math.max(moment.horizonMs, (input.from ?? -Infinity) + 1);
+  const toMs = input.to ?? Math.max(context.horizonMs, (input.from ?? -Infinity) + 1);
   const fromMs = input.from ?? Math.max(-1e13, toMs - (input.last ?? defaultMs));
   if (fromMs >= toMs) throw new Problem(400, '"from" must be before "to". Both are epoch milliseconds.');
   return { fromMs, toMs };

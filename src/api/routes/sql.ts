@@ -1,18 +1,17 @@
 import { join, sep } from 'node:path';
 import { z } from 'zod';
 import { identifier } from '../../base/quote.js';
-import { isOnS3 } from '../../lake/address.js';
 import { rollupDir } from '../../lake/rollups/state.js';
-import { defineViews } from '../../lake/views.js';
 import { eventColumns, REJECTED_COLUMNS } from '../../pipeline/columns.js';
 import { columnDefinitions } from '../../pipeline/names.js';
 import type { Column } from '../../pipeline/types.js';
-import { viewColumns, windowViews } from '../../pipeline/views/kinds.js';
+import { timedViews, viewColumns } from '../../pipeline/views/kinds.js';
+import { PlannedNames } from '../../query/planned-names.js';
 import { defineSnapshots } from '../../query/snapshots.js';
-import type { Moment, Stores } from '../data/stores.js';
+import type { RequestContext, Stores } from '../data/stores.js';
 import { Problem } from '../problem.js';
 import { route, type Route } from '../route.js';
-import { runOnS3 } from '../sql/on-s3.js';
+import { runPlanned } from '../sql/planned.js';
 import type { SqlPool } from '../sql/pool.js';
 import type { Task } from '../sql/protocol.js';
 import { wholeNumber } from './schemas.js';
@@ -20,13 +19,20 @@ import { wholeNumber } from './schemas.js';
 const ARROW = 'application/vnd.apache.arrow.stream';
 
 /** With no lake yet, its names are empty tables. */
-async function namesOf({ lake, lakeError, pipeline }: Moment): Promise<Pick<Task, 'definitions' | 'folders'>> {
+async function namesOf({
+  lake,
+  lakeError,
+  pipeline,
+}: RequestContext): Promise<Pick<Task, 'definitions' | 'folders'> & { names?: PlannedNames }> {
   if (lakeError !== undefined) throw new Problem(503, lakeError);
   if (lake) {
-    const rollups = windowViews(lake.pipeline).map(({ name }) => rollupDir(lake.dir, name));
+    const rollups = timedViews(lake.pipeline).map(({ name }) => rollupDir(lake.dir, name));
+    const names = await PlannedNames.of(lake);
+    const tables = names.isOnS3 ? [] : [lake.events.dir, lake.rejected.dir, ...rollups];
     return {
-      definitions: [...(await defineViews(lake)), defineSnapshots(lake)],
-      folders: [lake.events.dir, lake.rejected.dir, ...rollups].map((table) => join(table, 'data') + sep),
+      names,
+      definitions: [...names.definitions, defineSnapshots(lake)],
+      folders: tables.map((table) => join(table, 'data') + sep),
     };
   }
   const table = (name: string, columns: Column[]): string =>
@@ -57,15 +63,16 @@ export const sqlRoute = (stores: Stores, pool: SqlPool): Route =>
     handle: async ({ input, reply }) => {
       const { sql, max_rows: maxRows, timeout_ms: timeoutMs } = input;
       const format = input.format ?? (reply.request.headers.accept?.includes(ARROW) ? 'arrow' : 'json');
-      const moment = await stores.moment();
-      const task = { sql, format, maxRows, timezone: moment.pipeline.timezone, ...(await namesOf(moment)) };
+      const context = await stores.context();
+      const { names, ...access } = await namesOf(context);
+      const task = { sql, format, maxRows, timezone: context.pipeline.timezone, ...access };
 
       const stop = new AbortController();
       // Not 408, on which browsers send the request again.
       const overdue = new Problem(400, `The query took over ${timeoutMs} ms. Narrow it, or use "fleetlake sql".`);
       const timer = setTimeout(() => stop.abort(overdue), timeoutMs);
       reply.raw.once('close', () => stop.abort(new Problem(400, 'The client has left.')));
-      const running = isOnS3(moment.lake?.dir ?? '') ? runOnS3(pool, task, stop.signal) : pool.run(task, stop.signal);
+      const running = names?.needsPlan ? runPlanned(pool, names, task, stop.signal) : pool.run(task, stop.signal);
       const outcome = await running.finally(() => clearTimeout(timer));
       if ('error' in outcome) throw new Problem(outcome.statusCode, outcome.error);
       return reply

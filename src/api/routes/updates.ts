@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { describeView } from '../../pipeline/views/kinds.js';
 import { Broadcast } from '../broadcast.js';
 import type { Rows } from '../data/current.js';
 import { healthOf } from '../data/health.js';
-import type { Moment, Stores } from '../data/stores.js';
+import type { RequestContext, Stores } from '../data/stores.js';
 import { Problem } from '../problem.js';
 import { route, type Route } from '../route.js';
 import { currentRows } from './current.js';
@@ -12,15 +13,15 @@ const ROWS_PER_VIEW = 500;
 /** The window before a longer one is history, and may cost a read of the lake. */
 const MAX_CLOSED_SIZE_MS = 5 * 60_000;
 
-async function update(moment: Moment): Promise<object> {
+async function update(context: RequestContext): Promise<object> {
   const views: Record<string, Rows & { closed_rows?: Rows['rows'] }> = {};
   const request = { filters: [], limit: ROWS_PER_VIEW };
-  for (const view of moment.pipeline.views) {
-    const hasClosed = view.kind === 'window' && view.sizeMs <= MAX_CLOSED_SIZE_MS;
-    const closed = hasClosed ? await currentRows(moment, view, { ...request, closed: true }) : undefined;
-    views[view.name] = { ...(await currentRows(moment, view, request)), closed_rows: closed?.rows };
+  for (const view of context.pipeline.views) {
+    const hasClosed = (describeView(view).series?.sizeMs ?? Infinity) <= MAX_CLOSED_SIZE_MS;
+    const closed = hasClosed ? await currentRows(context, view, { ...request, closed: true }) : undefined;
+    views[view.name] = { ...(await currentRows(context, view, request)), closed_rows: closed?.rows };
   }
-  const { rows, partitions, sinks } = await healthOf(moment);
+  const { rows, partitions, sinks } = await healthOf(context);
   return { time: Date.now(), views, health: rows[0], partitions, sinks };
 }
 

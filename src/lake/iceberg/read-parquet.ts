@@ -15,13 +15,8 @@ export function noRowsSql(fields: readonly TableField[], condition = 'false'): s
 
 /** A parenthesised SELECT of these columns. They are matched by field id, and are NULL in files older than they are. */
 export function readParquetSql(fields: readonly TableField[], paths: readonly string[]): string {
-  return paths.length === 0 ? noRowsSql(fields) : readParquetListSql(fields, pathListSql(paths));
-}
-
-export const pathListSql = (paths: readonly string[]): string => literalList(paths.map(escapeGlob));
-
-/** The same for SQL that gives a `pathListSql`, which may not be empty. */
-export function readParquetListSql(fields: readonly TableField[], list: string): string {
+  if (paths.length === 0) return noRowsSql(fields);
+  const list = literalList(paths.map(escapeGlob));
   const schema = fields.map(
     ({ id, name, type }) => `${id}: {name: ${literal(name)}, type: '${TYPES[type].duckdb}', default_value: NULL}`,
   );

@@ -39,12 +39,3 @@ export async function fetchScans(sql: string): Promise<{ sql: string; release?: 
   const { pathOf, release } = await borrow(scans.flatMap(({ files }) => files));
   return { sql: replaceScans(sql, (scan) => scanAt(scan, pathOf)), release };
 }
-
-export async function withScansFetched<T>(sql: string, run: (sql: string) => Promise<T>): Promise<T> {
-  const fetched = await fetchScans(sql);
-  try {
-    return await run(fetched.sql);
-  } finally {
-    await fetched.release?.();
-  }
-}

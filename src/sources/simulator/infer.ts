@@ -1,7 +1,8 @@
 import { topicFormat } from '../../formats/table.js';
 import type { Field, Pipeline } from '../../pipeline/model.js';
 import type { Path, SimulatedValue } from '../../pipeline/simulation.js';
-import type { GeofenceView } from '../../pipeline/views/geofence/model.js';
+import type { ViewMap } from '../../pipeline/views/description.js';
+import { describeView } from '../../pipeline/views/kinds.js';
 import { KM_PER_DEGREE } from './motion.js';
 
 const DEFAULT_PLACE = { latitude: 51.5, longitude: -0.12, radiusKm: 2 };
@@ -23,7 +24,7 @@ export function inferMessage(pipeline: Pipeline): Record<string, SimulatedValue>
 
 /** Routes that cross each geofence place, within the bounds of the position fields. */
 export function inferRoutes(pipeline: Pipeline): Record<string, Path> {
-  const places = geofences(pipeline).flatMap((view) => view.places);
+  const places = viewMaps(pipeline).flatMap((view) => view.circles);
   const latitudes = boundsOf(pipeline, 'latitude', 89);
   const longitudes = boundsOf(pipeline, 'longitude', 180);
   const centre = {
@@ -62,7 +63,7 @@ function inferValue(field: Field, pipeline: Pipeline): SimulatedValue {
   const axis = axisOf(field, pipeline);
   if (axis) return { reports: axis, quoted: field.type === 'text' };
   const isIdentity =
-    geofences(pipeline).some((view) => view.entity.name === field.name) ||
+    viewMaps(pipeline).some((view) => view.entity.name === field.name) ||
     pipeline.dedupe.includes(field.name) ||
     /(^|_)id$/i.test(field.name);
   if (field.type === 'text') {
@@ -103,13 +104,13 @@ function comparedValues(field: Field, pipeline: Pipeline): string[] {
   return [...new Set(values)].filter((value) => value !== '');
 }
 
-function geofences(pipeline: Pipeline): GeofenceView[] {
-  return pipeline.views.filter((view) => view.kind === 'geofence');
+function viewMaps(pipeline: Pipeline): ViewMap[] {
+  return pipeline.views.flatMap((view) => describeView(view).map ?? []);
 }
 
 function axisOf({ name, type }: Field, pipeline: Pipeline): 'latitude' | 'longitude' | undefined {
   if (type === 'integer') return undefined;
-  const views = geofences(pipeline);
+  const views = viewMaps(pipeline);
   if (views.some((view) => view.latitude === name) || /(^|_)lat(itude)?$/i.test(name)) return 'latitude';
   if (views.some((view) => view.longitude === name) || /(^|_)(lng|lon|long|longitude)$/i.test(name)) return 'longitude';
   return undefined;

@@ -1,15 +1,19 @@
 import { topicFormat } from '../../formats/table.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { SimulatedValue } from '../../pipeline/simulation.js';
+import { ByteBuffer } from './byte-buffer.js';
 import type { Device } from './motion.js';
-import { Output } from './output.js';
 import { isKept, valueWriter, type ValueContext, type Writer } from './values.js';
 
 type Message = Record<string, SimulatedValue>;
-type Context = Omit<ValueContext, 'spelling'>;
+type MessageContext = Omit<ValueContext, 'spelling'>;
 
 /** Writes a device's report in the format of the pipeline's topic. */
-export function messageWriter(pipeline: Pipeline, message: Message, context: Context): (device: Device) => Buffer {
+export function messageWriter(
+  pipeline: Pipeline,
+  message: Message,
+  context: MessageContext,
+): (device: Device) => Buffer {
   const { writing } = topicFormat(pipeline);
   const spelling = writing.spelling(pipeline.source);
   const parts = writing.parts(message, pipeline);
@@ -37,7 +41,7 @@ export function messageWriter(pipeline: Pipeline, message: Message, context: Con
   }
   join();
 
-  const output = new Output();
+  const output = new ByteBuffer();
   return (device) => {
     for (const write of steps) write(device, output);
     return output.finish();
@@ -46,7 +50,7 @@ export function messageWriter(pipeline: Pipeline, message: Message, context: Con
 
 /** Runs the writers once for each of `devices`. With only one, all devices share its bytes. */
 function remembered(writers: Writer[], devices: Device[]): Writer {
-  const scratch = new Output();
+  const scratch = new ByteBuffer();
   const written = devices.map((device) => {
     for (const write of writers) write(device, scratch);
     return scratch.finish();

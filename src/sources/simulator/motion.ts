@@ -18,7 +18,7 @@ interface Leg {
   bearing: number;
 }
 
-export interface Route {
+export interface DrivenRoute {
   name: string;
   /** Out and back again. */
   legs: Leg[];
@@ -29,7 +29,7 @@ export interface Route {
 
 export interface Device {
   index: number;
-  route: Route;
+  route: DrivenRoute;
   clearRoadKmh: number;
   timeMs: number;
   alongKm: number;
@@ -40,7 +40,7 @@ export interface Device {
   bearing: number;
 }
 
-export function createRoute(name: string, path: Path, random: Random): Route {
+export function createRoute(name: string, path: Path, random: Random): DrivenRoute {
   const points = [...path, ...path.toReversed().slice(1)];
   const legs: Leg[] = [];
   let lengthKm = 0;

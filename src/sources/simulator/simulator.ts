@@ -1,9 +1,9 @@
+import { topicFormat } from '../../formats/table.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { Path } from '../../pipeline/simulation.js';
-import { topicFormat } from '../../formats/table.js';
 import { inferMessage, inferRoutes, inferSpeedsKmh } from './infer.js';
 import { messageWriter } from './message.js';
-import { createDevice, createRoute, drive, type Device, type Route } from './motion.js';
+import { createDevice, createRoute, drive, type Device, type DrivenRoute } from './motion.js';
 import { seededRandom, type Random } from './random.js';
 
 /** All but the first two override the pipeline's `simulate` section. */
@@ -106,7 +106,7 @@ function createDevices(pipeline: Pipeline, options: SimulatorOptions, random: Ra
   return Array.from({ length: options.devices ?? paceOf(pipeline).devices }, (_, index) =>
     createDevice({
       index,
-      route: routes[index % routes.length] as Route,
+      route: routes[index % routes.length] as DrivenRoute,
       clearRoadKmh: slowestKmh + random() * (fastestKmh - slowestKmh),
       timeMs: options.startMs,
     }),

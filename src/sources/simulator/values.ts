@@ -1,12 +1,12 @@
 import type { Spelling } from '../../formats/format.js';
 import type { Quantity, SimulatedValue } from '../../pipeline/simulation.js';
+import type { ByteBuffer } from './byte-buffer.js';
 import { timeWriter } from './clock.js';
 import type { Device } from './motion.js';
-import type { Output } from './output.js';
 import { deal, smoothNoise, type Random } from './random.js';
 
 /** Writes a value as it stands in the message, with any quotes. */
-export type Writer = (device: Device, output: Output) => void;
+export type Writer = (device: Device, output: ByteBuffer) => void;
 
 export interface ValueContext {
   spelling: Spelling;

@@ -6,7 +6,7 @@ import { feedEntities } from '../../../src/formats/gtfs-rt/feed.js';
 import { extractionOf, topicLayout } from '../../../src/formats/table.js';
 import type { Pipeline } from '../../../src/pipeline/model.js';
 import { decodeSql } from '../../../src/pipeline/sql/decode.js';
-import { Output } from '../../../src/sources/simulator/output.js';
+import { ByteBuffer } from '../../../src/sources/simulator/byte-buffer.js';
 import { createSimulator, type SimulatorOptions } from '../../../src/sources/simulator/simulator.js';
 import { pipelineOf } from '../intake/support.js';
 
@@ -234,7 +234,7 @@ fields:
 });
 
 test('a number is written with its decimals, to the nearest', () => {
-  const output = new Output();
+  const output = new ByteBuffer();
   const property = fc.property(fc.double({ min: -1e12, max: 1e12, noNaN: true }), fc.nat(9), (value, decimals) => {
     for (const number of [value, value % 200]) {
       output.number(number, decimals, 0x2e);

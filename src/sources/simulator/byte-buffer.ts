@@ -4,7 +4,7 @@ const SCALES = [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
 const [ZERO, MINUS] = [0x30, 0x2d];
 
 /** Writes messages straight into shared slabs of memory, which is faster than joining strings. */
-export class Output {
+export class ByteBuffer {
   #slab = Buffer.allocUnsafeSlow(SLAB_BYTES);
   #start = 0;
   #end = 0;

@@ -1,8 +1,7 @@
 import { expect, test } from 'vitest';
-import { SettledWindows } from '../../src/api/data/settled.js';
-import { listDataFiles } from '../../src/lake/iceberg/files.js';
-import { openLake } from '../../src/lake/lake.js';
-import type { WindowView } from '../../src/pipeline/views/window/model.js';
+import { LakeReader } from '../../src/api/data/lake-reader.js';
+import { LiveCache } from '../../src/api/data/live-cache.js';
+import { timedViews } from '../../src/pipeline/views/kinds.js';
 import { servedJob } from '../support/api.js';
 
 const YAML =
@@ -12,20 +11,19 @@ const at = (...minutes: number[]) => minutes.map((minute) => ({ event_time: minu
 
 test('windows are read again only from the first that an event, committed or not, may have changed', async () => {
   const { live, lakeDir, pipeline, commit, publish } = await servedJob(YAML);
-  const settled = new SettledWindows();
+  const cache = new LiveCache();
   const read = async () => {
-    const [lake, coverage] = [await openLake(lakeDir, pipeline), (await live.mark('minute'))!];
-    const reading = {
-      view: pipeline.views[0] as WindowView,
-      lake: { ...lake, files: await listDataFiles(lake.events) },
-      coverage,
-    };
+    const [lake, mark] = [(await new LakeReader(lakeDir, pipeline).state())!, (await live.mark('minute'))!];
+    const request = { view: timedViews(pipeline)[0], lake, mark };
     let readFrom: number | undefined;
     const read: typeof live.rows = (view, range) => {
       readFrom = (range!.fromMs - minuteMs(0)) / 60_000;
       return live.rows(view, range);
     };
-    const rows = await settled.read({ rows: read }, reading, { fromMs: minuteMs(0), toMs: minuteMs(4) });
+    const rows = await cache.read({ rows: read, mark: (view) => live.mark(view) }, request, {
+      fromMs: minuteMs(0),
+      toMs: minuteMs(4),
+    });
     return { readFrom, counts: rows.map(({ n }) => Number(n)) };
   };
 

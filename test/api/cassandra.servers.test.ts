@@ -3,12 +3,12 @@ import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Cassandra } from '../../src/live/cassandra/client.js';
 import { CassandraStore } from '../../src/live/cassandra/store.js';
-import { austinAcrossSeam, servedJob, startApi } from '../support/api.js';
+import { austinInBothStores, servedJob, startApi } from '../support/api.js';
 import { eventually } from '../support/cli.js';
 import { openEngine, pipelineOf } from '../support/engine.js';
 import { hasShared, tempDir } from '../support/files.js';
 import { cassandraAddress as address, hasServers } from '../support/servers.js';
-import { expectAustin, UNTIL } from './seam-checks.js';
+import { expectAustin, UNTIL } from './austin-checks.js';
 
 const yaml = (name: string) => `
 name: ${name}
@@ -24,12 +24,15 @@ function client(to: string) {
 }
 
 describe.skipIf(!hasServers)('with Cassandra', () => {
-  test.skipIf(!hasShared)('Austin has no gap or double at the seam, inside the job and beside it', async () => {
-    const { api, events, pipeline, lakeDir, live } = await austinAcrossSeam(UNTIL, { address, name: 'api_austin' });
-    await expectAustin(api, events, { live: 'ok', lake: 'ok' });
-    await expectAustin(await startApi({ pipeline, lakeDir, live }), events, { live: 'ok', lake: 'ok' });
-    expect((await api.get('views/near_capitol/live')).rows).not.toEqual([]);
-  });
+  test.skipIf(!hasShared)(
+    'Austin has no gap or double where the stores meet, inside the job and beside it',
+    async () => {
+      const { api, events, pipeline, lakeDir, live } = await austinInBothStores(UNTIL, { address, name: 'api_austin' });
+      await expectAustin(api, events, { live: 'ok', lake: 'ok' });
+      await expectAustin(await startApi({ pipeline, lakeDir, live }), events, { live: 'ok', lake: 'ok' });
+      expect((await api.get('views/near_capitol/live')).rows).not.toEqual([]);
+    },
+  );
 
   test('a keyspace that does not exist is empty, and not down', async () => {
     const pipeline = await pipelineOf(yaml('api_absent'));
