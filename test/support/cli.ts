@@ -8,13 +8,15 @@ import { ROOT } from './files.js';
 interface Options {
   env?: Record<string, string>;
   cwd?: string;
+  /** A built checkout to run, if not this one. */
+  root?: string;
   stdin?: string | Buffer;
 }
 
 /** Starts the built command line. It is killed when the test ends, if it is still running. */
-export function startCli(args: string[], { env, cwd = ROOT, stdin }: Options = {}) {
+export function startCli(args: string[], { env, cwd = ROOT, root = ROOT, stdin }: Options = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('FLEETLAKE_'));
-  const child = spawn(process.execPath, [join(ROOT, 'bin/fleetlake.js'), ...args], {
+  const child = spawn(process.execPath, [join(root, 'bin/fleetlake.js'), ...args], {
     cwd,
     env: { ...Object.fromEntries(inherited), ...env },
   });
