@@ -13,7 +13,9 @@ function reasons(module: TestModule, skipped: TestCase[]): string[] {
   const missing = needs.flatMap((need) => {
     if (need === 'Shared') return hasShared ? [] : 'The data in ../shared is missing.';
     if (need !== 'Servers') return `Needs ${need.toLowerCase()}.`;
-    return module.project.name === 'plain' ? 'Only *.kafka.test.ts and *.servers.test.ts files get servers.' : [];
+    return /kafka|servers/.test(module.project.name)
+      ? []
+      : 'Only *.kafka.test.ts and *.servers.test.ts files get servers.';
   });
   const found = [...new Set([...notes, ...missing])];
   return found.length > 0 ? found : ['The file itself skips them.'];
