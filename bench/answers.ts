@@ -11,6 +11,7 @@ import { openLake } from '../src/lake/lake.js';
 import { Cassandra } from '../src/live/cassandra/client.js';
 import type { Row } from '../src/live/rows.js';
 import type { Pipeline } from '../src/pipeline/model.js';
+import { timedViews } from '../src/pipeline/views/kinds.js';
 import { measure, type Usage } from './measure.js';
 
 export interface Answers {
@@ -70,9 +71,8 @@ async function checkView(answers: Answers, view: string, rowsOf: (columns: strin
 
 /** Checks every view of windows, in the relation that `relationOf` gives for its name. */
 export async function checkWindowsIn(answers: Answers, relationOf: (view: string) => string): Promise<void> {
-  for (const { kind, name } of answers.pipeline.views) {
-    if (kind === 'window')
-      await checkView(answers, name, (columns) => read(`SELECT ${columns} FROM ${relationOf(name)}`));
+  for (const { name } of timedViews(answers.pipeline)) {
+    await checkView(answers, name, (columns) => read(`SELECT ${columns} FROM ${relationOf(name)}`));
   }
 }
 

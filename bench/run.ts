@@ -8,6 +8,7 @@ import { dashboards } from './dashboards.js';
 import { delay } from './delay.js';
 import { engines } from './engines.js';
 import { files } from './files.js';
+import { fresh } from './fresh.js';
 import { heaps } from './heaps.js';
 import { idle } from './idle.js';
 import { lake } from './lake.js';
@@ -27,6 +28,7 @@ const SCENARIOS: Record<string, Scenario> = {
   austin,
   scaling,
   delay,
+  fresh,
   engines,
   lake,
   dashboards,
