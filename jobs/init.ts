@@ -12,14 +12,14 @@ import { pipelineName } from '../src/init/names.js';
 import { fileSample, topicSample, type SampleSpelling } from '../src/init/sample.js';
 import { defaultLakeDir } from '../src/lake/location.js';
 
-interface Options extends SampleSpelling {
+interface InitFlags extends SampleSpelling {
   kafka?: string[];
   output?: string;
   time?: string;
   timezone?: string;
 }
 
-export async function run(origin: string, options: Options): Promise<void> {
+export async function run(origin: string, options: InitFlags): Promise<void> {
   const { output, timezone, dateOrder, decimal } = options;
   if (timezone !== undefined && !IANAZone.isValidZone(timezone)) {
     throw new FleetlakeError('usage', `--timezone takes a name such as America/Chicago, and got "${timezone}".`);

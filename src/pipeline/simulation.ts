@@ -98,4 +98,4 @@ export const simulationSchema = z
 export type Simulation = z.output<typeof simulationSchema>;
 export type SimulatedValue = z.output<typeof valueSchema>;
 export type Quantity = (typeof QUANTITIES)[number];
-export type Path = z.output<typeof pathSchema>;
+export type SimulatedPath = z.output<typeof pathSchema>;

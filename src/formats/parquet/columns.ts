@@ -3,7 +3,7 @@ import { identifier, literal } from '../../base/quote.js';
 import type { Field } from '../../pipeline/model.js';
 import { chainSql, MAX_KEY_BYTES } from '../../pipeline/sql/decode.js';
 import { instantSql } from '../../pipeline/sql/times.js';
-import { kindOf, valueChecks, valueSql, type Own, type Reading } from '../../pipeline/sql/values.js';
+import { kindOf, valueChecks, valueSql, type Own, type ValueReading } from '../../pipeline/sql/values.js';
 import { TYPES } from '../../pipeline/types.js';
 import type { ColumnReading, FileHints } from '../file.js';
 import { findValue } from './paths.js';
@@ -55,7 +55,7 @@ function scannedSql(
   fields: Field[],
   routes: Conversion[],
   select: (list: string[]) => string,
-  reading: Reading,
+  reading: ValueReading,
 ): string {
   const [read, values, problems]: [string[], string[], string[]] = [
     ['NULL::TIMESTAMPTZ AS _record_time'],

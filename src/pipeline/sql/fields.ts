@@ -6,7 +6,7 @@ import { identifier, literal } from '../../base/quote.js';
 import type { Field } from '../model.js';
 import type { Extraction } from './extraction.js';
 import { each, integerList, pick } from './lists.js';
-import { kindOf, valueChecks, valueSql, type Kind, type Own, type Reading } from './values.js';
+import { kindOf, valueChecks, valueSql, type Kind, type Own, type ValueReading } from './values.js';
 
 export interface FieldSteps {
   /** They make a column for each field, and `_field_reason`, which is NULL if all are good. */
@@ -28,7 +28,7 @@ const MOST_READ_ALONE = 24;
 /** A group's reason starts with the field's place in the pipeline, in this many digits, so that the least is the first. */
 const RANK_DIGITS = 6;
 
-export function fieldSteps(fields: Field[], format: Extraction, reading: Reading): FieldSteps {
+export function fieldSteps(fields: Field[], format: Extraction, reading: ValueReading): FieldSteps {
   const groups = groupsOf(fields);
   const places = new Map(
     fields.filter(({ from }) => from !== undefined).map((field, at) => [field, format.places[at]!]),
@@ -88,7 +88,7 @@ const member = ({ fields }: Group, column: string, index: number): string =>
 function verdictOf(
   { kind, fields, texts, values }: Group,
   ranks: Map<Field, string>,
-  reading: Reading,
+  reading: ValueReading,
 ): { reason?: string; constants: string[] } {
   const constants: string[] = [];
   const own: Own = (setting, type = 'VARCHAR') => {

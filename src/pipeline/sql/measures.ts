@@ -1,7 +1,7 @@
 import type { Aggregate, Measure } from '../measure.js';
 
 /** A column of a partial result: how events give it, and how two partial results merge it. */
-interface Part {
+interface MeasurePart {
   name: string;
   fromEvents: string;
   merge: 'sum' | 'min' | 'max';
@@ -11,7 +11,7 @@ interface Part {
 export interface Plan {
   /** A value that partial results are also grouped by, for measures that must remember each one. */
   remember?: { name: string; fromEvent: string };
-  parts: Part[];
+  parts: MeasurePart[];
   /** An aggregate over partial results. */
   result: string;
 }
@@ -23,7 +23,7 @@ const SCALE = `${2n ** 62n}::DOUBLE`;
  * places, both added exactly as integers. Only what is left of a value above 2^62 or below 2^-10 is added as a double.
  */
 function exactSum(x: string, id: string, { argumentType }: Measure): Plan {
-  const sum = (suffix: string, value: string): Part => ({
+  const sum = (suffix: string, value: string): MeasurePart => ({
     name: id + suffix,
     fromEvents: `sum(${value})`,
     merge: 'sum',

@@ -11,7 +11,7 @@ const EARLIEST_MS = Date.UTC(1600, 0, 1);
 const LATEST_MS = Date.UTC(9999, 0, 1);
 
 /** What reading a value depends on, beside its field. */
-export interface Reading extends Pick<Extraction, 'plainNumber' | 'timeProblems'> {
+export interface ValueReading extends Pick<Extraction, 'plainNumber' | 'timeProblems'> {
   timezone: string;
   dateOrder?: DateOrder;
 }
@@ -29,7 +29,7 @@ export const kindOf = ({ type, format, fallback, from }: Field): Kind => ({
 });
 
 /** The value of `text`, or NULL. */
-export function valueSql({ type, format, fallsBack }: Kind, text: string, reading: Reading): string {
+export function valueSql({ type, format, fallsBack }: Kind, text: string, reading: ValueReading): string {
   const { timezone, dateOrder, plainNumber } = reading;
   const number = plainNumber?.(text) ?? text;
   const double = `CASE WHEN NOT (contains(${text}, '_') OR contains(${text}, '+-')) THEN TRY_CAST(${number} AS DOUBLE) END`;
@@ -50,7 +50,7 @@ export function valueSql({ type, format, fallsBack }: Kind, text: string, readin
 }
 
 /** The ways in which `text` can fail to give a `value` of its kind, in the order in which they are tried. */
-function kindProblems({ type, format }: Kind, text: string, value: string, reading: Reading): RefusalRule[] {
+function kindProblems({ type, format }: Kind, text: string, value: string, reading: ValueReading): RefusalRule[] {
   const unread = `${value} IS NULL AND ${text} IS NOT NULL`;
   const unreadNumber = `CASE WHEN ${unread} THEN upper(trim(${text})) NOT IN ('', 'NA', 'NULL') END`;
   const isOutside = `${value} NOT BETWEEN ${timestampLiteral(EARLIEST_MS)} AND ${timestampLiteral(LATEST_MS)}`;
@@ -86,7 +86,7 @@ const LIMITS = [
 export function valueChecks(
   kind: Kind,
   { text, value, own }: { text: string; value: string; own: Own },
-  reading: Reading,
+  reading: ValueReading,
 ): RefusalRule[] {
   const shown = `coalesce(left(${text}, 60), '')`;
   const checks = kindProblems(kind, text, value, reading).map(({ when, says }) => ({

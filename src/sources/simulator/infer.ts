@@ -1,6 +1,6 @@
 import { topicFormat } from '../../formats/table.js';
 import type { Field, Pipeline } from '../../pipeline/model.js';
-import type { Path, SimulatedValue } from '../../pipeline/simulation.js';
+import type { SimulatedPath, SimulatedValue } from '../../pipeline/simulation.js';
 import type { ViewMap } from '../../pipeline/views/description.js';
 import { describeView } from '../../pipeline/views/kinds.js';
 import { KM_PER_DEGREE } from './motion.js';
@@ -23,7 +23,7 @@ export function inferMessage(pipeline: Pipeline): Record<string, SimulatedValue>
 }
 
 /** Routes that cross each geofence place, within the bounds of the position fields. */
-export function inferRoutes(pipeline: Pipeline): Record<string, Path> {
+export function inferRoutes(pipeline: Pipeline): Record<string, SimulatedPath> {
   const places = viewMaps(pipeline).flatMap((view) => view.circles);
   const latitudes = boundsOf(pipeline, 'latitude', 89);
   const longitudes = boundsOf(pipeline, 'longitude', 180);
@@ -34,15 +34,18 @@ export function inferRoutes(pipeline: Pipeline): Record<string, Path> {
   };
   const routeField = pipeline.fields.find(isRoute);
   const names = routeField ? comparedValues(routeField, pipeline) : [];
-  const routes = Array.from({ length: Math.max(3, places.length, names.length) }, (_, index): [string, Path] => {
-    const { latitude, longitude, radiusKm } = places[index % places.length] ?? centre;
-    const reach = Math.max(radiusKm * 2.5, 0.2) / KM_PER_DEGREE;
-    const point = (angle: number, degrees: number): [number, number] => [
-      clamp(latitude + degrees * Math.cos(angle), latitudes),
-      clamp(longitude + (degrees * Math.sin(angle)) / Math.cos((latitude * Math.PI) / 180), longitudes),
-    ];
-    return [names[index] ?? `Route-${index + 1}`, [point(index, reach), point(0, 0), point(index + 2.6, reach)]];
-  });
+  const routes = Array.from(
+    { length: Math.max(3, places.length, names.length) },
+    (_, index): [string, SimulatedPath] => {
+      const { latitude, longitude, radiusKm } = places[index % places.length] ?? centre;
+      const reach = Math.max(radiusKm * 2.5, 0.2) / KM_PER_DEGREE;
+      const point = (angle: number, degrees: number): [number, number] => [
+        clamp(latitude + degrees * Math.cos(angle), latitudes),
+        clamp(longitude + (degrees * Math.sin(angle)) / Math.cos((latitude * Math.PI) / 180), longitudes),
+      ];
+      return [names[index] ?? `Route-${index + 1}`, [point(index, reach), point(0, 0), point(index + 2.6, reach)]];
+    },
+  );
   return Object.fromEntries(routes);
 }
 

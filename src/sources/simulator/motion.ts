@@ -1,6 +1,6 @@
 import { HOUR_MS } from '../../pipeline/duration.js';
 import { EARTH_RADIUS_KM } from '../../pipeline/earth.js';
-import type { Path } from '../../pipeline/simulation.js';
+import type { SimulatedPath } from '../../pipeline/simulation.js';
 import { noise, smoothNoise, type Random } from './random.js';
 
 export const KM_PER_DEGREE = (EARTH_RADIUS_KM * Math.PI) / 180;
@@ -40,7 +40,7 @@ export interface Device {
   bearing: number;
 }
 
-export function createRoute(name: string, path: Path, random: Random): DrivenRoute {
+export function createRoute(name: string, path: SimulatedPath, random: Random): DrivenRoute {
   const points = [...path, ...path.toReversed().slice(1)];
   const legs: Leg[] = [];
   let lengthKm = 0;

@@ -1,6 +1,6 @@
 import { topicFormat } from '../../formats/table.js';
 import type { Pipeline } from '../../pipeline/model.js';
-import type { Path } from '../../pipeline/simulation.js';
+import type { SimulatedPath } from '../../pipeline/simulation.js';
 import { inferMessage, inferRoutes, inferSpeedsKmh } from './infer.js';
 import { messageWriter } from './message.js';
 import { createDevice, createRoute, drive, type Device, type DrivenRoute } from './motion.js';
@@ -98,7 +98,7 @@ function reports(pipeline: Pipeline, options: SimulatorOptions, everyMs: number)
 function createDevices(pipeline: Pipeline, options: SimulatorOptions, random: Random): Device[] {
   const paths = Object.entries(pipeline.simulate?.routes ?? inferRoutes(pipeline));
   const routes = Array.from({ length: options.routes ?? paths.length }, (_, index) => {
-    const [name, path] = paths[index % paths.length] as [string, Path];
+    const [name, path] = paths[index % paths.length] as [string, SimulatedPath];
     const copy = Math.floor(index / paths.length);
     return createRoute(copy === 0 ? name : `${name}-${copy + 1}`, path, random);
   });
