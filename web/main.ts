@@ -4,9 +4,9 @@ import { countsPanel } from './counts.js';
 import { h, type Panel } from './dom.js';
 import { figuresPanel } from './figures.js';
 import { clockOf, type Clock } from './format.js';
-import { geofencePanel } from './geofence.js';
 import { healthPanel } from './health.js';
 import { historyPanel } from './history.js';
+import { insidePanel } from './inside.js';
 import { mapPanel } from './map/panel.js';
 import { sqlPanel } from './sql.js';
 import { showProblem, showUpdate } from './status.js';
@@ -23,7 +23,7 @@ function layOut(pipeline: Pipeline, clock: Clock): Panel[] {
     ],
     tables: [
       ...counts.map((count) => countsPanel(viewOf(count), count.measure)),
-      ...pipeline.views.filter(hasPlaces).map((view) => geofencePanel(view, clock)),
+      ...pipeline.views.filter(hasPlaces).map((view) => insidePanel(view, clock)),
     ],
     workings: [healthPanel(), sqlPanel(pipeline, clock)],
   };

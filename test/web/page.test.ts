@@ -71,7 +71,7 @@ describe.skipIf(!hasChromium)('the page', () => {
     await seesRows(page, '[data-view=traffic_daily] thead tr', [`Route id|Chart|${MARKUP}|Large Truck`]);
     for (const view of ['traffic_30s', 'traffic_daily'])
       await seesRows(page, counts(view), [`${MARKUP}|2|–`, `Route-37|–|${daily}`]);
-    await sees(page, '.geofence td:first-child', inside);
+    await sees(page, '.inside td:first-child', inside);
     await sees(page, '.place', [name === 'traffic' ? 'Point of interest' : 'Road closure']);
     await sees(page, '.map .note', [expect.stringMatching(/^2 on the map. 1 with no fix/)]);
     await sees(page, '.leaflet-control-scale-line', [expect.stringMatching(/^\d\d? km/), has('mi')]);
@@ -218,6 +218,16 @@ describe.skipIf(!hasChromium)('the page', () => {
     await serve({ pipeline: await pipelineOf(bundled('weather')), lakeDir: tempDir() }, first.port);
     // The reload may interrupt a look at the page, which is then repeated.
     await sees(page, 'h1', ['weather']);
+  });
+
+  test('names a sink that cannot keep up', async () => {
+    const sinks = [{ name: 'kafka:slow', isCaughtUp: false, lastWriteMs: 900, waitMs: 40_000 }];
+    const figures = { events: 0, rejected: 0, duplicates: 0, late: 0, eventsPerSecond: 0, lag: {}, sinks };
+    const pipeline = await pipelineOf(bundled('traffic'));
+    const { url } = await startApi({ pipeline, lakeDir: tempDir(), status: () => ({ state: 'running', ...figures }) });
+    const page = await open(url);
+    await sees(page, '#banner', [has('kafka:slow cannot keep up')]);
+    await seesRows(page, '.health tbody tr', ['kafka:slow|overdue|900|40']);
   });
 
   test('with no lake it says so, and a failed request is explained and tried again', async () => {

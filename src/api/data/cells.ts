@@ -64,8 +64,10 @@ export async function cellsQuery(
 ): Promise<Query & { combine: Combination }> {
   const { view, measure, filters, grid, split, combine } = request;
   const isPinned = (key: Column): boolean => filters.some(({ column, texts }) => column === key && texts.length === 1);
-  const groups = view.series.by.every((key) => split.includes(key) || isPinned(key)) ? 'window' : overGroups(measure);
-  const time = grid.isByWindow ? 'window' : combine === 'peak' ? 'peak' : overTime(view.series, measure);
+  const groups: Combination = view.series.by.every((key) => split.includes(key) || isPinned(key))
+    ? 'window'
+    : overGroups(measure);
+  const time: Combination = grid.isByWindow ? 'window' : combine === 'peak' ? 'peak' : overTime(view.series, measure);
   const merged = (windows: Query, inWindow: Combination, inCell: Combination): Query & { combine: Combination } => ({
     sql: mergeSql(windows.sql, request, inWindow, inCell),
     parameter: windows.parameter,

@@ -31,8 +31,9 @@ export async function readSinks(context: RequestContext): Promise<SinkHealth[]> 
     }),
   );
   const sinks = context.status?.sinks.map(fromStatus) ?? marked.flat();
+  const why = context.isJobRunning ? 'cannot keep up' : 'has no job to write it';
   for (const { sink, wait_seconds: seconds } of sinks.filter(({ overdue }) => overdue)) {
-    context.warnings.add(`${sink} cannot keep up: rows have waited ${Math.round(seconds)} s to be written.`);
+    context.warnings.add(`${sink} ${why}: rows have waited ${Math.round(seconds)} s to be written.`);
   }
   return sinks;
 }
@@ -49,7 +50,7 @@ function fromStatus({ name, lastWriteMs, waitMs, error }: SinkStatus): SinkHealt
 }
 
 /** A mark does not say since when rows are overdue, only that they are. */
-function fromMark({ pipeline, lake }: RequestContext, view: string, { mark, stale }: Trust): SinkHealth {
+function fromMark({ pipeline, lake, live }: RequestContext, view: string, { mark, stale }: Trust): SinkHealth {
   const { keyspace, table } = tableName(pipeline.name, view);
   const [firstMissed] = lake && stale.length > 0 ? commitsSince(lake, mark) : [];
   const dueSinceMs = Math.min(
@@ -58,6 +59,6 @@ function fromMark({ pipeline, lake }: RequestContext, view: string, { mark, stal
   );
   const leastMs = overdueIn(mark).length > 0 ? MAX_WAIT_MS + 1 : 0;
   const waitMs = Math.max(leastMs, Date.now() - dueSinceMs);
-  const name = `cassandra:${keyspace}.${table}`;
+  const name = `${live?.store.kind}:${keyspace}.${table}`;
   return { ...fromStatus({ name, isCaughtUp: waitMs === 0, lastWriteMs: 0, waitMs }), write_ms: null };
 }

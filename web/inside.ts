@@ -5,7 +5,7 @@ import { formatKey, formatNumber, title, type Clock } from './format.js';
 import { table } from './table.js';
 
 /** Who is inside now, nearest first. */
-export function geofencePanel(view: PlacesView, clock: Clock): Panel {
+export function insidePanel(view: PlacesView, clock: Clock): Panel {
   const [note, empty, inside] = [paragraph('note'), paragraph('empty'), table(`Inside ${view.name}`)];
   const only = view.places.length === 1 ? view.places[0] : undefined;
   const keys = view.keys.map(({ name }) => name).filter((name) => !only || name !== 'place');
@@ -16,7 +16,7 @@ export function geofencePanel(view: PlacesView, clock: Clock): Panel {
     { text: 'Seen', kind: 'number' },
   ];
   return {
-    element: section('geofence', heading, [note], inside.element, empty),
+    element: section('inside', heading, [note], inside.element, empty),
     show(update) {
       const rows = (update.views[view.name]?.rows ?? []).toSorted(
         (a, b) => Number(a.distance_km) - Number(b.distance_km),
