@@ -4,14 +4,16 @@ import { printableLine } from '../src/base/printable.js';
 import { openLake } from '../src/lake/lake.js';
 import { chooseLake } from '../src/lake/location.js';
 import { withSystems } from '../src/run/systems.js';
-import { complaint, verdictLines } from '../src/verify/report.js';
+import { complaint, conclusion, findingLines } from '../src/verify/report.js';
 import { verifyLake } from '../src/verify/verify.js';
 
-export async function run(options: { lake?: string; cassandra?: string[] }): Promise<void> {
+export async function run(options: { lake?: string; cassandra?: string[]; kafka?: string[] }): Promise<void> {
   const lake = await openLake(chooseLake(options.lake));
-  const verdict = await withSystems(lake.pipeline, options, silentLog, ({ cassandra }) => verifyLake(lake, cassandra));
-  for (const line of verdictLines(verdict)) console.log(printableLine(line));
-  const message = complaint(verdict);
+  const verification = await withSystems(lake.pipeline, { cassandra: options.cassandra }, silentLog, ({ cassandra }) =>
+    verifyLake(lake, { cassandra, kafka: options.kafka }),
+  );
+  for (const line of findingLines(verification)) console.log(printableLine(line));
+  const message = complaint(verification);
   if (message) throw new FleetlakeError('lake', message);
-  console.log(`No differences.${options.cassandra ? '' : ' Give --cassandra to compare the live tables too.'}`);
+  console.log(conclusion(verification, options.cassandra !== undefined));
 }

@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os';
 import type { Database } from '../base/duckdb.js';
 import { messageOf } from '../base/errors.js';
-import { windowViews } from '../pipeline/views/kinds.js';
+import { timedViews } from '../pipeline/views/kinds.js';
 import { withBoundedDatabase } from './database.js';
 import { listDataFiles } from './iceberg/files.js';
 import { blameDamagedFile } from './iceberg/scan.js';
@@ -17,7 +17,7 @@ export async function checkDataFiles(db: Database, lake: Lake): Promise<void> {
   const { events, rejected, pipeline } = lake;
   await blameDamagedFile(db, events, await listDataFiles(events));
   await blameDamagedFile(db, rejected, await rejectedFiles(events, rejected));
-  for (const view of windowViews(pipeline)) {
+  for (const view of timedViews(pipeline)) {
     const rollup = await loadRollup(lake, view);
     if (rollup) await blameDamagedFile(db, rollup.table, await listDataFiles(rollup.table));
   }

@@ -30,7 +30,9 @@ export async function changeSince(events: Table, sequence: number): Promise<Chan
   if (sequence === 0) return { added: files, removed: [] };
   const removed = isAhead(events, sequence)
     ? [EVERY_DATE]
-    : (await removalsOf(events)).flatMap((removal) => (removal.sequence > sequence ? removal.times : []));
+    : (await removalsOf(events))
+        .filter((removal) => removal.sequence > sequence && removal.except !== sequence)
+        .flatMap(({ times }) => times);
   return {
     // A merged file has the highest number of its parts.
     added: files.filter((file) => file.sequence > sequence),
@@ -38,9 +40,9 @@ export async function changeSince(events: Table, sequence: number): Promise<Chan
   };
 }
 
-/** The times that the files' events may have. */
+/** The times that the files' events may have. A file without bounds has only rows with no time, which are in no view. */
 export const boundsOf = (files: readonly DataFile[]): TimeRange[] =>
-  mergeRanges(files.map(({ time }) => time ?? EVERY_DATE));
+  mergeRanges(files.flatMap(({ time }) => time ?? []));
 
 /** The same by reading them, to about `grainMs`: one late event stretches a file's bounds over hours that it has nothing of. */
 export async function timesIn(
@@ -50,7 +52,7 @@ export async function timesIn(
   grainMs: number,
 ): Promise<TimeRange[]> {
   if (files.length === 0) return [];
-  const spanMs = sum(mergeRanges(files.flatMap(({ time }) => time ?? [])), ({ fromMs, toMs }) => toMs - fromMs);
+  const spanMs = sum(boundsOf(files), ({ fromMs, toMs }) => toMs - fromMs);
   const sliceMs = grainMs * Math.max(1, Math.ceil(spanMs / grainMs / MAX_SLICES));
   return mergeRanges(
     await db.all<TimeRange>(`

@@ -2,7 +2,7 @@ import { FleetlakeError } from '../base/errors.js';
 import { eventColumns } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Column } from '../pipeline/types.js';
-import { windowViews } from '../pipeline/views/kinds.js';
+import { timedViews } from '../pipeline/views/kinds.js';
 import { hasFolder } from './iceberg/storage.js';
 import { tableColumns } from './iceberg/table.js';
 import type { Lake } from './lake.js';
@@ -48,7 +48,7 @@ export async function planEvolution(lake: Lake, next: Pipeline): Promise<Evoluti
 /** A view that was removed and comes back is checked too, since its rollup was left alone. */
 async function checkFrozenViews({ dir, events }: Lake, next: Pipeline): Promise<void> {
   const { beforeMs, rollups } = readFrozen(events);
-  for (const view of windowViews(next).filter(({ name }) => Object.hasOwn(rollups, name))) {
+  for (const view of timedViews(next).filter(({ name }) => Object.hasOwn(rollups, name))) {
     const isChanged = rollups[view.name] !== rollupFingerprint({ pipeline: next, events }, view);
     if (isChanged && (await hasFolder(rollupDir(dir, view.name)))) throw frozenViewChanged(dir, view.name, beforeMs);
   }

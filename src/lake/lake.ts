@@ -2,7 +2,9 @@ import { FleetlakeError } from '../base/errors.js';
 import { pipelineFromText } from '../pipeline/from-text.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { join, lakeAddress } from './address.js';
+import { unsupported } from './iceberg/damage.js';
 import type { DataFile } from './iceberg/files.js';
+import { partitioningOf } from './iceberg/partition.js';
 import { hasFolder } from './iceberg/storage.js';
 import { loadTable, type Table } from './iceberg/table.js';
 import { checkFormat, PROPERTY } from './properties.js';
@@ -45,6 +47,10 @@ export async function findLake(dir: string, known?: Pipeline): Promise<Lake | un
   const events = await findEvents(dir);
   if (!events) return undefined;
   checkFormat(events);
+  // Files are chosen by the bounds of the partition column.
+  if (partitioningOf(events)?.source.name !== 'event_time') {
+    throw unsupported(events.dir, 'partitions other than by event_time');
+  }
   const text = events.metadata.properties[PROPERTY.pipeline] ?? '';
   const pipeline = known?.text === text ? known : await pipelineFromText(text, `the pipeline stored in ${dir}`);
   // Read second, so that it is at least as new as the events' record of pending rejects.

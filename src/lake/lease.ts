@@ -17,6 +17,8 @@ export interface Holder {
   host: string;
   pid: number;
   beatAtMs: number;
+  /** When it took the lease. Earlier versions do not say. */
+  sinceMs?: number;
 }
 
 const BEAT_MS = 2000;
@@ -64,6 +66,7 @@ export async function awaitLease(path: string, onAlive: (holder: Holder) => void
 
 export class Lease {
   readonly id = randomUUID();
+  readonly #sinceMs = Date.now();
   #timer?: NodeJS.Timeout;
   #beating?: Promise<void>;
 
@@ -90,7 +93,13 @@ export class Lease {
   }
 
   async #beat(): Promise<void> {
-    const holder: Holder = { id: this.id, host: hostname(), pid: process.pid, beatAtMs: Date.now() };
+    const holder: Holder = {
+      id: this.id,
+      host: hostname(),
+      pid: process.pid,
+      beatAtMs: Date.now(),
+      sinceMs: this.#sinceMs,
+    };
     if (isOnS3(this.path)) return storage.replace(this.path, JSON.stringify(holder));
     // Not synced, as a lease means nothing after a crash.
     const draft = `${this.path}.${process.pid}`;

@@ -2,7 +2,9 @@ import { tmpdir } from 'node:os';
 import { literal } from '../base/quote.js';
 import { clip, since } from '../pipeline/ranges.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
-import { windowViews } from '../pipeline/views/kinds.js';
+import { countStarts } from '../pipeline/timeline.js';
+import { timedViews } from '../pipeline/views/kinds.js';
+import { boundsOf } from './changes.js';
 import { withBoundedDatabase } from './database.js';
 import { listDataFiles } from './iceberg/files.js';
 import { scanSql } from './iceberg/scan.js';
@@ -14,7 +16,6 @@ import { closedBeforeMs, readCheckpoint } from './properties.js';
 import { rejectedFiles } from './rejects.js';
 import { coverageOf, staleStarts } from './rollups/coverage.js';
 import { readFrozen } from './rollups/frozen.js';
-import { boundsOf, countWindows } from './rollups/windows.js';
 
 const MAX_REASONS = 5;
 
@@ -63,14 +64,17 @@ async function rejectReasons({ events, rejected }: Lake): Promise<LakeStatus['re
 
 async function rollupStatuses(lake: Lake): Promise<RollupStatus[]> {
   const statuses: RollupStatus[] = [];
-  for (const view of windowViews(lake.pipeline)) {
+  for (const view of timedViews(lake.pipeline)) {
     const coverage = await coverageOf(lake, view);
     const { rollup } = coverage;
     statuses.push({
       view: view.name,
       ...(rollup ? await tableFigures(rollup.table) : NO_FIGURES),
       freshThroughSequence: rollup?.state.sequence ?? null,
-      staleWindows: countWindows(view, clip(staleStarts(coverage), since(rollup?.state.keptFromMs ?? -Infinity))),
+      staleWindows: countStarts(
+        view.timeline,
+        clip(staleStarts(coverage), since(rollup?.state.keptFromMs ?? -Infinity)),
+      ),
     });
   }
   return statuses;

@@ -1,7 +1,6 @@
 import { identifier, timestampLiteral } from '../base/quote.js';
 import { ALL_TIME } from '../pipeline/ranges.js';
-import { viewSql } from '../pipeline/views/kinds.js';
-import type { View } from '../pipeline/views/view.js';
+import { timedViews, viewSql, type TimedView } from '../pipeline/views/kinds.js';
 import { listDataFiles } from './iceberg/files.js';
 import type { Snapshot } from './iceberg/metadata.js';
 import { scanSql } from './iceberg/scan.js';
@@ -18,7 +17,7 @@ interface NameOptions {
 
 /**
  * Statements that define first `events`, then `rejected` and each view, over one snapshot of the events. By default that
- * is the one that `lake` holds, and window views use their rollups. Those of an earlier `snapshot` use its events alone.
+ * is the one that `lake` holds, and timed views use their rollups. Those of an earlier `snapshot` use its events alone.
  */
 export async function defineViews(lake: Lake, { snapshot, scanEvents = scanSql }: NameOptions = {}): Promise<string[]> {
   const { pipeline, events, rejected } = lake;
@@ -28,14 +27,16 @@ export async function defineViews(lake: Lake, { snapshot, scanEvents = scanSql }
     define('events', `FROM ${scanEvents(events, await listDataFiles(events, snapshot?.['snapshot-id']))}`),
     define('rejected', `FROM ${scanSql(rejected, await rejectedFiles(events, rejected))}${until}`),
   ];
+  const rolledUp = snapshot ? [] : timedViews(pipeline);
   for (const view of pipeline.views) {
-    statements.push(define(view.name, snapshot ? viewSql(view, 'events') : await wholeViewSql(lake, view)));
+    const timed = rolledUp.find(({ name }) => name === view.name);
+    statements.push(define(view.name, timed ? await wholeViewSql(lake, timed) : viewSql(view, 'events')));
   }
   return statements;
 }
 
-async function wholeViewSql(lake: Lake, view: View): Promise<string> {
-  const coverage = view.kind === 'window' ? await coverageOf(lake, view) : undefined;
-  if (!coverage || (!coverage.rollup && coverage.frozenBeforeMs === -Infinity)) return viewSql(view, 'events');
+async function wholeViewSql(lake: Lake, view: TimedView): Promise<string> {
+  const coverage = await coverageOf(lake, view);
+  if (!coverage.rollup && coverage.frozenBeforeMs === -Infinity) return view.sql('events');
   return currentRowsSql(coverage, ALL_TIME, staleStarts(coverage));
 }

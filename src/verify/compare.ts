@@ -1,8 +1,20 @@
 import { rowKey, type Row, type Value } from '../live/rows.js';
-import { viewColumns, viewKey } from '../pipeline/views/kinds.js';
-import type { View } from '../pipeline/views/view.js';
+import type { ViewDescription } from '../pipeline/views/description.js';
 
 const RELATIVE_TOLERANCE = 1e-9;
+
+/** What the rows of a view or an output are made of. */
+export interface RowShape {
+  key: string[];
+  /** The other columns. */
+  values: string[];
+  /** The column that says when a row ends. A row's start is enough to name it by. */
+  end?: string;
+}
+
+export function shapeOf({ columns, key, timeline }: Pick<ViewDescription, 'columns' | 'key' | 'timeline'>): RowShape {
+  return { key, values: columns.flatMap(({ name }) => (key.includes(name) ? [] : name)), end: timeline?.end };
+}
 
 /** One row that a copy of a view lacks or should not have, or one wrong cell of it. */
 export type Difference = { row: Row } & (
@@ -13,12 +25,12 @@ function isSame(expected: Value, found: Value): boolean {
   if (expected instanceof Date && found instanceof Date) return Object.is(expected.getTime(), found.getTime());
   if (typeof expected !== 'number' || typeof found !== 'number') return expected === found;
   if (!Number.isFinite(expected) || !Number.isFinite(found)) return Object.is(expected, found);
+  // JSON does not tell a count from a double.
+  if (Number.isSafeInteger(expected) && Number.isSafeInteger(found)) return expected === found;
   return Math.abs(expected - found) <= RELATIVE_TOLERANCE * Math.max(Math.abs(expected), Math.abs(found));
 }
 
-export function compareRows(view: View, expected: readonly Row[], found: readonly Row[]): Difference[] {
-  const key = viewKey(view);
-  const columns = viewColumns(view).filter(({ name }) => !key.includes(name));
+export function compareRows({ key, values }: RowShape, expected: readonly Row[], found: readonly Row[]): Difference[] {
   const unmatched = new Map(expected.map((row) => [rowKey(row, key), row]));
   const differences: Difference[] = [];
   for (const row of found) {
@@ -29,7 +41,7 @@ export function compareRows(view: View, expected: readonly Row[], found: readonl
       differences.push({ kind: 'extra', row });
       continue;
     }
-    for (const { name: column } of columns) {
+    for (const column of values) {
       const cell = { column, expected: wanted[column] ?? null, found: row[column] ?? null };
       if (!isSame(cell.expected, cell.found)) differences.push({ kind: 'wrong', row: wanted, ...cell });
     }
@@ -43,17 +55,16 @@ function show(value: Value = null): string {
   return typeof value === 'string' ? JSON.stringify(value) : String(value ?? 'NULL');
 }
 
-/** Names the row by its window and key, then says what is wrong with it. */
-export function describe(view: View, difference: Difference): string {
+/** Names the row by its key, then says what is wrong with it. */
+export function describe({ key, values, end }: RowShape, difference: Difference): string {
   const { row } = difference;
   const cells = (names: string[]): string => names.map((name) => `${name}=${show(row[name])}`).join(' ');
-  const key = viewKey(view);
   if (difference.kind === 'wrong') {
     const { column, found, expected } = difference;
     return `${cells(key)}: ${column} is ${show(found)}, and the events give ${show(expected)}`;
   }
-  const values = viewColumns(view).flatMap(({ name }) => (key.includes(name) || name === 'window_end' ? [] : name));
+  const shown = cells(values.filter((name) => name !== end));
   return difference.kind === 'missing'
-    ? `${cells(key)}: the row is missing, and the events give ${cells(values)}`
-    : `${cells(key)}: an extra row, with ${cells(values)}`;
+    ? `${cells(key)}: the row is missing, and the events give ${shown}`
+    : `${cells(key)}: an extra row, with ${shown}`;
 }

@@ -1,5 +1,4 @@
 import { tmpdir } from 'node:os';
-import type { Database } from '../base/duckdb.js';
 import { FleetlakeError } from '../base/errors.js';
 import { checkDataFiles } from '../lake/blame.js';
 import { withBoundedDatabase } from '../lake/database.js';
@@ -7,48 +6,45 @@ import { reloadTable } from '../lake/iceberg/table.js';
 import type { Lake } from '../lake/lake.js';
 import { PROPERTY } from '../lake/properties.js';
 import type { Cassandra } from '../live/cassandra/client.js';
-import { windowViews } from '../pipeline/views/kinds.js';
+import { describeView, timedViews } from '../pipeline/views/kinds.js';
 import type { Findings } from './findings.js';
-import { awaitCommit, type LiveCheck } from './live-check.js';
-import { checkLiveGeofence } from './live-geofence.js';
-import { liveTable } from './live-tables.js';
-import { checkLiveWindows } from './live-windows.js';
+import { checkLiveCopies } from './live-check.js';
 import { findDoubles, type Doubles } from './offsets.js';
 import { checkRollup } from './rollup.js';
+import { viewTableCopy } from './view-table.js';
+
+/** The systems to read back from. */
+export interface VerifiedSystems {
+  cassandra?: Cassandra;
+  /** Addresses of brokers. */
+  kafka?: string[];
+}
 
 export interface Verification {
   copies: Findings[];
+  /** The outputs that were not read back. */
+  skipped: { name: string; reason: string }[];
   /** Absent unless the lake was filled from Kafka. */
   doubles?: Doubles;
 }
 
-async function checkCassandra(db: Database, lake: Lake, cassandra: Cassandra): Promise<Findings[]> {
-  const checks = lake.pipeline.views.map((view): LiveCheck => {
-    const parts = { db, lake, live: liveTable(cassandra, lake, view) };
-    return view.kind === 'window' ? checkLiveWindows({ ...parts, view }) : checkLiveGeofence({ ...parts, view });
-  });
-  const results = new Map<LiveCheck, Findings>();
-  for (;;) {
-    for (const check of checks.filter((each) => !results.has(each))) {
-      const step = await check.next();
-      if (step.done) results.set(check, step.value);
-    }
-    if (results.size === checks.length) return checks.flatMap((check) => results.get(check) ?? []);
-    await awaitCommit(lake);
-  }
-}
-
-/** Computes the views from the events, and compares their rollups and, if it is given, Cassandra. It writes nothing. */
-export function verifyLake(lake: Lake, cassandra?: Cassandra): Promise<Verification> {
-  return withBoundedDatabase({ timezone: lake.pipeline.timezone, spillDir: tmpdir() }, async (db) => {
+/** Computes the views from the events, and compares their rollups and what `systems` hold. It writes nothing. */
+export function verifyLake(lake: Lake, systems: VerifiedSystems = {}): Promise<Verification> {
+  const { pipeline } = lake;
+  const { cassandra } = systems;
+  return withBoundedDatabase({ timezone: pipeline.timezone, spillDir: tmpdir() }, async (db) => {
     await checkDataFiles(db, lake);
     const doubles = await findDoubles(db, lake);
-    const live = cassandra ? await checkCassandra(db, lake, cassandra) : [];
+    const copies = cassandra
+      ? pipeline.views.map((view) => viewTableCopy(db, lake, cassandra, describeView(view)))
+      : [];
+    const skipped: Verification['skipped'] = [];
+    const live = await checkLiveCopies(db, lake, copies);
     const rollups: Findings[] = [];
-    for (const view of windowViews(lake.pipeline)) rollups.push(await checkRollup(db, lake, view));
-    if ((await reloadTable(lake.events)).metadata.properties[PROPERTY.pipeline] !== lake.pipeline.text) {
+    for (const view of timedViews(pipeline)) rollups.push(await checkRollup(db, lake, view));
+    if ((await reloadTable(lake.events)).metadata.properties[PROPERTY.pipeline] !== pipeline.text) {
       throw new FleetlakeError('lake', `The pipeline of ${lake.dir} changed while it was being verified. Try again.`);
     }
-    return { copies: [...rollups, ...live], doubles };
+    return { copies: [...rollups, ...live], skipped, doubles };
   });
 }

@@ -11,7 +11,7 @@ import { compactLake } from '../../src/lake/maintenance/compact-lake.js';
 import { readCheckpoint } from '../../src/lake/properties.js';
 import { defineViews } from '../../src/lake/views.js';
 import { LakeWriter } from '../../src/lake/writer.js';
-import { viewSql, windowViews } from '../../src/pipeline/views/kinds.js';
+import { timedViews } from '../../src/pipeline/views/kinds.js';
 import { loadPipeline } from '../../src/run/load-pipeline.js';
 import { mustRun } from './cli.js';
 import { tempDir } from './files.js';
@@ -111,8 +111,8 @@ export async function expectViewsCurrent(at: string | Lake) {
   const lake = typeof at === 'string' ? await openLake(at) : at;
   await withDatabase(lake.pipeline.timezone, async (db) => {
     await db.run((await defineViews(lake)).join(';\n'));
-    for (const view of windowViews(lake.pipeline)) {
-      const [named, computed] = [`FROM ${view.name}`, `FROM (${viewSql(view, 'events')})`];
+    for (const view of timedViews(lake.pipeline)) {
+      const [named, computed] = [`FROM ${view.name}`, `FROM (${view.sql('events')})`];
       const differing = await db.all(
         `(${named} EXCEPT ALL ${computed}) UNION ALL (${computed} EXCEPT ALL ${named}) LIMIT 3`,
       );

@@ -7,18 +7,17 @@ import { changeSince, isAhead, type Change } from '../../lake/changes.js';
 import { listDataFiles, type DataFile } from '../../lake/iceberg/files.js';
 import { reloadTable } from '../../lake/iceberg/table.js';
 import { findLake, type Lake } from '../../lake/lake.js';
-import { coverageOf, type Coverage } from '../../lake/rollups/coverage.js';
+import { coverageOf, type RollupCoverage } from '../../lake/rollups/coverage.js';
 import { fetchScans } from '../../lake/s3/scans.js';
 import type { Row } from '../../live/rows.js';
 import type { LakeIdentity } from '../../live/store.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { TimedView } from '../../pipeline/views/kinds.js';
-import type { View } from '../../pipeline/views/view.js';
 import { Problem } from '../problem.js';
 
 export interface LakeState extends Lake {
   files: DataFile[];
-  rollupOf(view: TimedView): Promise<Coverage>;
+  rollupOf(view: TimedView): Promise<RollupCoverage>;
   /** `sequence` may be that of a commit which was made after this look at the lake. */
   changeSince(sequence: number): Promise<Change>;
 }
@@ -45,7 +44,7 @@ export class LakeReader {
   /** A query names its files, and those never change, so nothing here goes out of date. */
   readonly #answers = new LRUCache<string, Promise<Row[]>>({ max: MAX_REMEMBERED });
   /** A rollup that has since been refreshed still gives the right rows, only with more of them from the events. */
-  readonly #rollups = new LRUCache<string, { of: View; coverage: Coverage }>({
+  readonly #rollups = new LRUCache<string, RollupCoverage>({
     max: MAX_REMEMBERED,
     ttl: ROLLUP_FRESH_MS,
   });
@@ -102,14 +101,14 @@ export class LakeReader {
     };
   }
 
-  async #rollupOf(lake: Lake, view: TimedView): Promise<Coverage> {
+  async #rollupOf(lake: Lake, view: TimedView): Promise<RollupCoverage> {
     // A lake that was restored gives the same versions to other snapshots.
     const { version, metadata } = lake.events;
     const key = `${metadata['table-uuid']} ${version} ${metadata['current-snapshot-id']} ${view.name}`;
     const known = this.#rollups.get(key);
-    if (known?.of === view.view) return known.coverage;
-    const coverage = await coverageOf(lake, view.view as Coverage['view']);
-    this.#rollups.set(key, { of: view.view, coverage });
+    if (known?.view.view === view.view) return known;
+    const coverage = await coverageOf(lake, view);
+    this.#rollups.set(key, coverage);
     return coverage;
   }
 

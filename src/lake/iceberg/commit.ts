@@ -46,10 +46,7 @@ function withSnapshot(metadata: TableMetadata, snapshot: Snapshot): TableMetadat
 /** The next version's metadata, but for its snapshot. */
 async function nextMetadata(current: Table, widened: TableMetadata, change: TableUpdate): Promise<TableMetadata> {
   const before = current.metadata;
-  const metadata = withLocation(
-    withProperties(widened, { ...change.properties, ...(await loggedRemovals(current, change.properties)) }),
-    await storage.canonical(current.dir),
-  );
+  const metadata = withLocation(withProperties(widened, change.properties), await storage.canonical(current.dir));
   const previous = {
     'metadata-file': storedPath(metadata, versionKey(current.version)),
     'timestamp-ms': before['last-updated-ms'],
@@ -92,6 +89,8 @@ async function attempt(current: Table, change: TableUpdate): Promise<Table | und
   const made = makesSnapshot ? await writeSnapshot({ ...current, metadata }, { ...change, append, remove }) : undefined;
   if (made && !changesFiles) made.snapshot.summary[FILES_SEQUENCE] = `${sequenceOf(current)}`;
   if (made) metadata = withSnapshot(metadata, made.snapshot);
+  const own = made && { snapshot: made.snapshot, dropped: change.rewrite ? [] : remove };
+  metadata = withProperties(metadata, await loggedRemovals(current, properties, own));
 
   const next = await land(current, change.trimHistory?.(metadata) ?? metadata, made?.snapshot);
   if (!next) await storage.discard(made?.written ?? []);

@@ -10,7 +10,7 @@ import { liveCount, liveRows, long, type ManifestFile, type NewSnapshot } from '
 import { avroName, manifestSchema } from './manifest-schemas.js';
 import { currentSchema, currentSpec } from './metadata.js';
 import { intBound, packMetrics, timeBounds, unpackMetrics, type Metrics } from './metrics.js';
-import { partitioningOf } from './partition.js';
+import { partitioningOf, partitionRange } from './partition.js';
 import { keyOf, storedPath } from './paths.js';
 import * as storage from './storage.js';
 import { MANIFEST_FOLDER, type Table } from './versions.js';
@@ -27,7 +27,7 @@ export interface DataFile {
   readonly sequence: number;
   /** Days or months since 1970. Null in a table without partitions, and for rows without a time. */
   readonly partition: number | null;
-  /** Bounds of the partition column. */
+  /** Bounds of the partition column. A file has them if it has a partition. */
   readonly time?: TimeRange;
   readonly metrics: string;
 }
@@ -60,14 +60,17 @@ export async function readLiveEntries(table: Table, manifest: ManifestFile): Pro
   const path = resolve(table.dir, keyOf(table.metadata, manifest.manifest_path));
   const bytes = await storage.read(path);
   if (!bytes) throw missing(path);
-  const source = partitioningOf(table)?.source;
+  const by = partitioningOf(table);
 
   const toEntry = (record: unknown): ManifestEntry => {
     const { data_file: stored, ...entry } = manifestEntry.parse(record);
     if (stored.file_format.toUpperCase() !== 'PARQUET') throw unsupported(path, `${stored.file_format} data files`);
     const key = keyOf(table.metadata, stored.file_path);
-    const [partition] = Object.values(stored.partition);
-    const time = source && timeBounds(stored as Metrics, source);
+    const [value] = Object.values(stored.partition);
+    const partition = typeof value === 'number' ? value : null;
+    // Another engine may write no bounds.
+    const time =
+      by && partition !== null && (timeBounds(stored as Metrics, by.source) ?? partitionRange(by.transform, partition));
     // What an entry leaves null, it inherits from the manifest list.
     return {
       status: entry.status,
@@ -79,7 +82,7 @@ export async function readLiveEntries(table: Table, manifest: ManifestFile): Pro
         rows: stored.record_count,
         bytes: stored.file_size_in_bytes,
         sequence: entry.sequence_number ?? manifest.sequence_number,
-        partition: typeof partition === 'number' ? partition : null,
+        partition,
         ...(time && { time }),
         metrics: packMetrics(stored as Metrics),
       },

@@ -2,7 +2,8 @@
 import { FleetlakeError, messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { clip, since } from '../../pipeline/ranges.js';
-import { windowViews } from '../../pipeline/views/kinds.js';
+import { countStarts } from '../../pipeline/timeline.js';
+import { timedViews } from '../../pipeline/views/kinds.js';
 import { join } from '../address.js';
 import { withBoundedDatabase } from '../database.js';
 import { loadTable, reloadTable, type Table } from '../iceberg/table.js';
@@ -12,7 +13,6 @@ import { coverageOf, staleStarts } from '../rollups/coverage.js';
 import { readFrozen } from '../rollups/frozen.js';
 import { refreshRollup } from '../rollups/refresh.js';
 import { rollupDir, type Rollup } from '../rollups/state.js';
-import { countWindows } from '../rollups/windows.js';
 import { compactFiles } from './compact-files.js';
 import { dropPartitions } from './drop-partitions.js';
 import { NO_FIGURES, tableFigures, type TableFigures } from './figures.js';
@@ -45,7 +45,7 @@ const rollupTable = (viewName: string): string => rollupDir('', viewName);
 const tableNames = ({ pipeline }: Lake): string[] => [
   'events',
   'rejected',
-  ...windowViews(pipeline).map(({ name }) => rollupTable(name)),
+  ...timedViews(pipeline).map(({ name }) => rollupTable(name)),
 ];
 
 /** One run. A table that fails is left alone from then on, so that a damaged rollup does not let the events pile up. */
@@ -93,9 +93,12 @@ class Compaction {
     const { lake } = this;
     const { retentionMs } = lake.pipeline.lake;
     const rollupsFromMs = keptFromMs(retentionMs.rollups);
-    for (const view of windowViews(lake.pipeline)) {
+    for (const view of timedViews(lake.pipeline)) {
       await this.#step(rollupTable(view.name), async (report) => {
-        report.windows = countWindows(view, clip(staleStarts(await coverageOf(lake, view)), since(rollupsFromMs)));
+        report.windows = countStarts(
+          view.timeline,
+          clip(staleStarts(await coverageOf(lake, view)), since(rollupsFromMs)),
+        );
       });
     }
     const keptFrom: Record<string, number> = {
@@ -123,7 +126,7 @@ class Compaction {
     // What a killed run has spilled there is removed with the orphans.
     return withBoundedDatabase({ timezone, spillDir: join(lake.events.dir, 'data') }, async (db) => {
       const rollups = new Map<string, Rollup>();
-      for (const view of windowViews(lake.pipeline)) {
+      for (const view of timedViews(lake.pipeline)) {
         await this.#step(rollupTable(view.name), async (report) => {
           const refreshed = await refreshRollup(db, lake, view, keptFromMs(settings.retentionMs.rollups));
           if (refreshed) rollups.set(view.name, refreshed.rollup);

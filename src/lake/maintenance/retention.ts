@@ -1,6 +1,8 @@
 /** Retention of events, in the order that keeps rollups right: close a period, refresh the rollups, freeze, drop. */
 import { DAY_MS } from '../../pipeline/duration.js';
-import { windowViews } from '../../pipeline/views/kinds.js';
+import { clip } from '../../pipeline/ranges.js';
+import { earliestStartMs } from '../../pipeline/timeline.js';
+import { describeView, timedViews } from '../../pipeline/views/kinds.js';
 import { commit } from '../iceberg/commit.js';
 import { listDataFiles } from '../iceberg/files.js';
 import { startingRemovalLog } from '../iceberg/removals.js';
@@ -8,9 +10,9 @@ import { hasFolder } from '../iceberg/storage.js';
 import type { Table } from '../iceberg/table.js';
 import type { Lake } from '../lake.js';
 import { closedBeforeMs, PROPERTY } from '../properties.js';
+import { coverageOf, staleStarts } from '../rollups/coverage.js';
 import { frozenProperty, holdsWindowsBefore, readFrozen } from '../rollups/frozen.js';
 import { rollupDir, type Rollup } from '../rollups/state.js';
-import { firstStartMs } from '../rollups/windows.js';
 
 const startOfDay = (timeMs: number): number => Math.floor(timeMs / DAY_MS) * DAY_MS;
 
@@ -37,13 +39,13 @@ export function closeEvents({ dir, events }: Lake, beforeMs: number): Promise<Ta
   });
 }
 
-/** The start of the oldest UTC day whose events must stay: an open window or a geofence may need days that are closed. */
+/** The start of the oldest UTC day whose events must stay: an open window or a view of the present may need days that are closed. */
 export async function neededFromMs({ pipeline, events }: Lake, closedMs: number): Promise<number> {
   const { beforeMs } = readFrozen(events);
   if (closedMs === -Infinity) return beforeMs;
-  const needs = pipeline.views.map((view) =>
-    view.kind === 'window' ? firstStartMs(view, closedMs) : Date.now() - view.lingerMs,
-  );
+  const needs = pipeline.views
+    .map((view) => describeView(view))
+    .map(({ timeline, present }) => (timeline ? earliestStartMs(timeline, closedMs) : Date.now() - present!.spanMs));
   const neededMs = startOfDay(Math.min(closedMs, ...needs));
   const hasOlder = (await listDataFiles(events)).some(({ time }) => time && time.fromMs < neededMs);
   return hasOlder ? Math.max(beforeMs, neededMs) : beforeMs;
@@ -55,8 +57,14 @@ export async function neededFromMs({ pipeline, events }: Lake, closedMs: number)
  */
 export function freezeWindows(lake: Lake, refreshed: Map<string, Rollup>, beforeMs: number): Promise<Table> {
   return commit(lake.events, async (current) => {
-    const isComplete = windowViews(lake.pipeline).every(({ name }) => refreshed.has(name));
-    if (!isComplete || current.metadata.properties[PROPERTY.pipeline] !== lake.pipeline.text) return undefined;
+    if (current.metadata.properties[PROPERTY.pipeline] !== lake.pipeline.text) return undefined;
+    for (const view of timedViews(lake.pipeline)) {
+      const rollup = refreshed.get(view.name);
+      if (!rollup) return undefined;
+      // Another engine may have changed the closed period since the refresh.
+      const stale = staleStarts(await coverageOf({ ...lake, events: current }, view, rollup));
+      if (clip(stale, { fromMs: rollup.state.keptFromMs, toMs: beforeMs }).length > 0) return undefined;
+    }
     const frozen = readFrozen(current);
     frozen.beforeMs = Math.max(frozen.beforeMs, beforeMs);
     for (const [name, { table, state }] of refreshed) {

@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Database } from '../../base/duckdb.js';
+import { identifier } from '../../base/quote.js';
 import { sum } from '../../base/sum.js';
-import { clip, mergeRanges, since, withinSql } from '../../pipeline/ranges.js';
+import { columnList } from '../../pipeline/names.js';
+import { clip, mergeRanges, since } from '../../pipeline/ranges.js';
+import { countStarts } from '../../pipeline/timeline.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
+import type { TimedView } from '../../pipeline/views/kinds.js';
 import { commit } from '../iceberg/commit.js';
 import { listDataFiles, type DataFile } from '../iceberg/files.js';
 import { overlapping, scanSql } from '../iceberg/scan.js';
@@ -12,10 +15,10 @@ import * as storage from '../iceberg/storage.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
 import { writeDataFiles } from '../iceberg/write.js';
 import { openLake, type Lake } from '../lake.js';
-import { coverageOf, staleStarts } from './coverage.js';
+import { chunksOf, recomputedSql, startsInSql, type EventFiles } from './compute.js';
+import { coverageOf, readStaleStarts, staleStarts } from './coverage.js';
 import { asRollup, rollupFingerprint, stateProperties, type Rollup, type RollupState } from './state.js';
 import { prepareRollup } from './table.js';
-import { chunksOf, countWindows, recomputedSql, startsByRows, type EventFiles } from './windows.js';
 
 const MAX_PENDING_RANGES = 256;
 /** More unchanged rows than this get a file of their own, which the next refresh need not rewrite. */
@@ -23,7 +26,7 @@ const MAX_CARRIED_ROWS = 250_000;
 
 export interface Refreshed {
   rollup: Rollup;
-  /** How many were computed again, empty ones included. */
+  /** At how many starts rows were computed again, also where there are none. */
   windows: number;
 }
 
@@ -32,24 +35,21 @@ interface Rewrite {
   remove: DataFile[];
 }
 
-async function write(db: Database, table: Table, sql: string): Promise<DataFile[]> {
-  await db.run(`CREATE OR REPLACE TEMP TABLE _rows AS FROM (${sql}) ORDER BY window_start`);
-  return writeDataFiles(db, table, 'FROM _rows');
-}
-
-/** Files to replace those that hold any of these windows. */
+/** Files to replace those that hold any row that starts in `starts`. */
 async function rewrite(
   db: Database,
   table: Table,
-  { view, events, starts }: { view: WindowView; events: EventFiles; starts: TimeRange[] },
+  { view, events, starts }: { view: TimedView; events: EventFiles; starts: TimeRange[] },
 ): Promise<Rewrite> {
   const remove = overlapping(await listDataFiles(table), starts);
-  const carried = `FROM ${scanSql(table, remove)} WHERE NOT ${withinSql('window_start', starts)}`;
+  const carried = `
+    SELECT ${columnList(view.columns)} FROM ${scanSql(table, remove)} WHERE NOT ${startsInSql(view.timeline, starts)}`;
   const computed = recomputedSql(view, events, starts);
   const isSmall = sum(remove, ({ rows }) => rows) <= MAX_CARRIED_ROWS;
   const append: DataFile[] = [];
   for (const sql of isSmall ? [`(${carried}) UNION ALL (${computed})`] : [carried, computed]) {
-    append.push(...(await write(db, table, sql)));
+    await db.run(`CREATE OR REPLACE TEMP TABLE _rows AS FROM (${sql}) ORDER BY ${identifier(view.timeline.start)}`);
+    append.push(...(await writeDataFiles(db, table, 'FROM _rows')));
   }
   return { append, remove };
 }
@@ -70,17 +70,18 @@ async function advance(base: Rollup, state: RollupState, files: Rewrite): Promis
 async function attempt(
   db: Database,
   opened: Lake,
-  view: WindowView,
+  view: TimedView,
   keptFromMs: number,
 ): Promise<Refreshed | undefined> {
   let rollup: Rollup | undefined = await prepareRollup(opened, view);
   // Read second, so that we never take the rollup back to events older than it has seen.
   const lake = { ...opened, events: await reloadTable(opened.events) };
   const coverage = await coverageOf(lake, view, rollup);
-  const { events, changed, rollupFiles } = coverage;
-  const touched = rollup.state.sequence === 0 ? undefined : await startsByRows(db, view, changed);
-  const stale = clip(staleStarts(coverage, touched), since(keptFromMs));
-  const chunks = chunksOf(view, events.files, stale);
+  const { events, rollupFiles } = coverage;
+  // Reading the times of all events would spare a first refresh nothing.
+  const due = rollup.state.sequence === 0 ? staleStarts(coverage) : await readStaleStarts(db, coverage);
+  const stale = clip(due, since(keptFromMs));
+  const chunks = chunksOf(view.timeline, events.files, stale);
   const stateWith = (pending: TimeRange[][]): RollupState => ({
     fingerprint: rollupFingerprint(lake, view),
     sequence: sequenceOf(lake.events),
@@ -88,23 +89,23 @@ async function attempt(
     keptFromMs,
   });
 
-  // Each commit names what is still to do, so a crash loses one chunk of work. The newest windows are read most.
+  // Each commit names what is still to do, so a crash loses one chunk of work. The newest rows are read most.
   const expired = overlapping(rollupFiles, [{ fromMs: -Infinity, toMs: keptFromMs }]);
   rollup = await advance(rollup, stateWith(chunks), { append: [], remove: expired });
   for (let starts = chunks.pop(); starts && rollup; starts = chunks.pop()) {
     rollup = await advance(rollup, stateWith(chunks), await rewrite(db, rollup.table, { view, events, starts }));
   }
-  return rollup && { rollup, windows: countWindows(view, stale) };
+  return rollup && { rollup, windows: countStarts(view.timeline, stale) };
 }
 
 /**
- * Brings a view's rollup up to the newest events, and drops its windows before `keptFromMs`, which is the start of a
+ * Brings a view's rollup up to the newest events, and drops its rows that start before `keptFromMs`, which is the start of a
  * UTC day. Returns nothing if the pipeline is no longer the one that `lake` has.
  */
 export async function refreshRollup(
   db: Database,
   lake: Lake,
-  view: WindowView,
+  view: TimedView,
   keptFromMs = -Infinity,
 ): Promise<Refreshed | undefined> {
   for (;;) {

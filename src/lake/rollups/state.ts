@@ -1,7 +1,7 @@
 /** What a rollup's properties say about it. */
 import { fingerprint } from '../../pipeline/fingerprint.js';
 import type { TimeRange } from '../../pipeline/types.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
+import type { TimedView } from '../../pipeline/views/kinds.js';
 import { join } from '../address.js';
 import { loadTable, type Table } from '../iceberg/table.js';
 import type { Lake } from '../lake.js';
@@ -12,7 +12,7 @@ const SEQUENCE = 'fleetlake.fresh-through-sequence';
 const PENDING = 'fleetlake.pending-windows';
 const KEPT_FROM = 'fleetlake.kept-from';
 
-/** From `keptFromMs` on, a rollup equals its view over the events at `sequence`, but for windows that start in `pending`. */
+/** From `keptFromMs` on, a rollup equals its view over the events at `sequence`, but for rows that start in `pending`. */
 export interface RollupState {
   fingerprint: string;
   sequence: number;
@@ -31,11 +31,14 @@ export const rollupDir = (lakeDir: string, viewName: string): string => join(lak
 export const rollupName = (viewName: string): string => `rollup_${viewName}`;
 
 /** Sequence numbers mean something only in one events table, so its id is part of this. */
-export function rollupFingerprint({ pipeline, events }: Pick<Lake, 'pipeline' | 'events'>, view: WindowView): string {
+export function rollupFingerprint(
+  { pipeline, events }: Pick<Lake, 'pipeline' | 'events'>,
+  { view }: TimedView,
+): string {
   return fingerprint(events.metadata['table-uuid'], pipeline.timezone, view);
 }
 
-export function emptyState(lake: Lake, view: WindowView): RollupState {
+export function emptyState(lake: Lake, view: TimedView): RollupState {
   return { fingerprint: rollupFingerprint(lake, view), sequence: 0, pending: [], keptFromMs: -Infinity };
 }
 
@@ -64,7 +67,7 @@ export function asRollup(table: Table): Rollup {
 }
 
 /** Nothing if the view has no rollup yet, or only one of an earlier definition. */
-export async function loadRollup(lake: Lake, view: WindowView): Promise<Rollup | undefined> {
+export async function loadRollup(lake: Lake, view: TimedView): Promise<Rollup | undefined> {
   const table = await loadTable(rollupDir(lake.dir, view.name));
   const rollup = table && asRollup(table);
   return rollup?.state.fingerprint === rollupFingerprint(lake, view) ? rollup : undefined;

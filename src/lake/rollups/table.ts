@@ -1,23 +1,22 @@
-import { viewColumns } from '../../pipeline/views/kinds.js';
-import { WINDOW_COLUMNS } from '../../pipeline/views/window/describe.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
+import type { TimedView } from '../../pipeline/views/kinds.js';
 import { commit } from '../iceberg/commit.js';
 import { listDataFiles } from '../iceberg/files.js';
 import { currentSchema } from '../iceberg/metadata.js';
+import { partitioningOf } from '../iceberg/partition.js';
 import { withColumns } from '../iceberg/schema.js';
 import { createTable, type Table, type TableMetadata } from '../iceberg/table.js';
 import type { Lake } from '../lake.js';
 import { frozenViewChanged, holdsWindowsBefore, readFrozen } from './frozen.js';
 import { asRollup, emptyState, rollupDir, rollupName, stateProperties, type Rollup } from './state.js';
 
-/** A schema in which every key and measure has a new field id. The window's own columns keep theirs. */
-function reshaped(table: Table, view: WindowView): TableMetadata {
+/** A schema in which every column has a new field id but the rows' start, by which the table is partitioned. */
+function reshaped(table: Table, view: TimedView): TableMetadata {
   const { metadata } = table;
   const old = currentSchema(metadata);
-  const schemas = metadata.schemas.map((schema) =>
-    schema === old ? { ...old, fields: old.fields.slice(0, WINDOW_COLUMNS.length) } : schema,
-  );
-  const next = withColumns({ ...table, metadata: { ...metadata, schemas } }, viewColumns(view));
+  const startId = partitioningOf(table)?.source.id;
+  const fields = old.fields.flatMap((field) => (field.id === startId ? { ...field, name: view.timeline.start } : []));
+  const schemas = metadata.schemas.map((schema) => (schema === old ? { ...old, fields } : schema));
+  const next = withColumns({ ...table, metadata: { ...metadata, schemas } }, view.columns);
   return { ...next, schemas: [...metadata.schemas, currentSchema(next)] };
 }
 
@@ -25,12 +24,12 @@ function reshaped(table: Table, view: WindowView): TableMetadata {
  * The view's rollup, made if there is none. One of an earlier definition is emptied by a commit, not deleted, so that
  * queries that are reading it can finish and BI tools keep their table.
  */
-export async function prepareRollup(lake: Lake, view: WindowView): Promise<Rollup> {
+export async function prepareRollup(lake: Lake, view: TimedView): Promise<Rollup> {
   const empty = emptyState(lake, view);
   const table = await createTable(rollupDir(lake.dir, view.name), {
     name: { namespace: lake.pipeline.name, name: rollupName(view.name) },
-    columns: viewColumns(view),
-    partition: { column: 'window_start', transform: 'day' },
+    columns: view.columns,
+    partition: { column: view.timeline.start, transform: 'day' },
     properties: stateProperties(empty),
   });
   const { beforeMs } = readFrozen(lake.events);

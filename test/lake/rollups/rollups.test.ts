@@ -1,19 +1,22 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { withDatabase } from '../../../src/base/duckdb.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
-import { openLake, requireTable, type Lake } from '../../../src/lake/lake.js';
+import { eventsDir, openLake, requireTable, type Lake } from '../../../src/lake/lake.js';
+import { chunksOf } from '../../../src/lake/rollups/compute.js';
 import { coverageOf, staleStarts } from '../../../src/lake/rollups/coverage.js';
 import { narrowStale, viewRowsSql } from '../../../src/lake/rollups/read.js';
 import { refreshRollup } from '../../../src/lake/rollups/refresh.js';
 import { rollupDir } from '../../../src/lake/rollups/state.js';
-import { chunksOf, countWindows } from '../../../src/lake/rollups/windows.js';
 import { defineViews } from '../../../src/lake/views.js';
 import { ALL_TIME, withinSql } from '../../../src/pipeline/ranges.js';
+import { countStarts } from '../../../src/pipeline/timeline.js';
 import type { TimeRange } from '../../../src/pipeline/types.js';
-import { viewSql, windowViews } from '../../../src/pipeline/views/kinds.js';
+import { timedViews } from '../../../src/pipeline/views/kinds.js';
+import { verifyLake } from '../../../src/verify/verify.js';
+import { deleteWithPyIceberg, expireWithPyIceberg, hasPython, rollBackWithPyIceberg } from '../../support/python.js';
 import { queryLake } from '../../support/rows.js';
 import { DAY, expectViewsCurrent, generatedSql, HOUR, MINUTE, trips, VIEWS } from '../../support/trips.js';
 
@@ -26,12 +29,12 @@ const hourly = (hours: number) => Array.from({ length: hours }, (_, hour) => ({ 
 async function expectRangeRight(lake: Lake, range: TimeRange) {
   await withDatabase(lake.pipeline.timezone, async (db) => {
     await db.run((await defineViews(lake))[0]);
-    for (const view of lake.pipeline.views.filter((view) => view.kind === 'window')) {
+    for (const view of timedViews(lake.pipeline)) {
       const within = withinSql('window_start', [range]);
       expect(
         await db.all(`FROM (${await viewRowsSql(await coverageOf(lake, view), range)}) ORDER BY ALL`),
         view.name,
-      ).toEqual(await db.all(`FROM (${viewSql(view, 'events')}) WHERE ${within} ORDER BY ALL`));
+      ).toEqual(await db.all(`FROM (${view.sql('events')}) WHERE ${within} ORDER BY ALL`));
     }
   });
 }
@@ -73,7 +76,7 @@ test('a late event has only its own windows computed again, and only its own day
   const opened = await openLake(lake);
   const refreshed = await withDatabase('America/Chicago', async (db) => {
     const counts: Record<string, number | undefined> = {};
-    for (const view of windowViews(opened.pipeline))
+    for (const view of timedViews(opened.pipeline))
       counts[view.name] = (await refreshRollup(db, opened, view))?.windows;
     return counts;
   });
@@ -93,7 +96,7 @@ test('a range names only the files that it needs', async () => {
   await append([{ timeMs: START + 4 * DAY + HOUR }]);
   const opened = await openLake(lake);
   const named = async (day: number) => {
-    const sql = await viewRowsSql(await coverageOf(opened, opened.pipeline.views[0]), {
+    const sql = await viewRowsSql(await coverageOf(opened, timedViews(opened.pipeline)[0]), {
       fromMs: START + day * DAY,
       toMs: START + (day + 1) * DAY,
     });
@@ -113,10 +116,10 @@ test('one straggler in a commit does not make a query compute the hours that lie
   await compact();
   await append([{ timeMs: START }, { timeMs: START + 22 * HOUR }]);
   const opened = await openLake(lake);
-  const [view] = windowViews(opened.pipeline);
+  const [view] = timedViews(opened.pipeline);
   const coverage = await coverageOf(opened, view);
-  expect(countWindows(view, staleStarts(coverage))).toBe(22 * 60 + 1);
-  expect(countWindows(view, await narrowStale(coverage, ALL_TIME))).toBe(2);
+  expect(countStarts(view.timeline, staleStarts(coverage))).toBe(22 * 60 + 1);
+  expect(countStarts(view.timeline, await narrowStale(coverage, ALL_TIME))).toBe(2);
   await expectRangeRight(opened, { fromMs: START, toMs: START + DAY });
 });
 
@@ -126,11 +129,12 @@ test('a long or dense history is cut into chunks that leave no window out', asyn
   const { pipeline, events } = await openLake(lake);
   const [file] = await listDataFiles(events);
   const all = { fromMs: START, toMs: START + 100 * DAY };
-  for (const view of windowViews(pipeline)) {
-    const [sparse, dense] = [100, 1e9].map((rows) => chunksOf(view, [{ ...file, rows, time: all }], [all]));
+  for (const view of timedViews(pipeline)) {
+    const [sparse, dense] = [100, 1e9].map((rows) => chunksOf(view.timeline, [{ ...file, rows, time: all }], [all]));
     expect(sparse).toHaveLength(4);
-    expect(dense.length).toBeGreaterThanOrEqual(view.dayZone ? 100 : 500);
-    for (const chunks of [sparse, dense]) expect(countWindows(view, chunks.flat())).toBe(countWindows(view, [all]));
+    expect(dense.length).toBeGreaterThanOrEqual(view.series?.dayZone ? 100 : 500);
+    for (const chunks of [sparse, dense])
+      expect(countStarts(view.timeline, chunks.flat())).toBe(countStarts(view.timeline, [all]));
   }
 });
 
@@ -138,7 +142,7 @@ test('refreshes that race each other, with no lease, store each row once', async
   const { lake, append } = trips();
   await append(Array.from({ length: 70 }, (_, day) => ({ timeMs: START + day * DAY })));
   const opened = await openLake(lake);
-  const [view] = windowViews(opened.pipeline);
+  const [view] = timedViews(opened.pipeline);
   await Promise.all([1, 2, 3].map(() => withDatabase('America/Chicago', (db) => refreshRollup(db, opened, view))));
   expect((await filesOf(lake, 'minutes')).map(({ rows }) => rows)).toEqual(Array(70).fill(1));
   await expectViewsCurrent(lake);
@@ -168,4 +172,65 @@ test('an earlier snapshot has its own views and rejects, whatever the rollups ho
     return db.all('SELECT events, (SELECT count(*) FROM rejected) AS rejects FROM minutes');
   });
   expect(rows).toEqual([{ events: 1n, rejects: 1n }]);
+});
+
+describe.skipIf(!hasPython)('after another engine has changed the events', () => {
+  const counts = (lake: string) =>
+    queryLake(lake, 'SELECT bus, sum(events)::INT AS events FROM minutes GROUP BY bus ORDER BY bus');
+
+  /** Before a refresh and after it, which leaves nothing stale and no row that should have gone. */
+  async function expectFollowed({ lake, compact }: ReturnType<typeof trips>, expected: object[]) {
+    expect(await counts(lake)).toEqual(expected);
+    await expectViewsCurrent(lake);
+    await expectRangeRight(await openLake(lake), { fromMs: START + HOUR, toMs: START + 2 * DAY });
+    await compact();
+    expect(await counts(lake)).toEqual(expected);
+    const { copies } = await verifyLake(await openLake(lake));
+    expect(copies.map(({ examples, inFlight }) => ({ examples, inFlight }))).toEqual(
+      Array(3).fill({ examples: [], inFlight: 0 }),
+    );
+  }
+
+  test('views and rollups follow a delete, a rollback and a roll forward, and so does a reader of each', async () => {
+    const trip = trips();
+    const { lake, append, compact } = trip;
+    const held: Lake[] = [];
+    const hold = async () => (held.push(await openLake(lake)), held.at(-1)!.events.metadata['current-snapshot-id']!);
+    await append(hourly(48));
+    const early = await hold();
+    await append(hourly(96).map((event) => ({ ...event, bus: 'b' })));
+    await compact();
+    const late = await hold();
+
+    await deleteWithPyIceberg(eventsDir(lake), `bus = 'b' AND event_time >= '2024-03-10T00:00:00+00:00'`);
+    await hold();
+    await expectFollowed(trip, [
+      { bus: 'a', events: 48 },
+      { bus: 'b', events: 24 },
+    ]);
+    await rollBackWithPyIceberg(eventsDir(lake), early);
+    await expectFollowed(trip, [{ bus: 'a', events: 48 }]);
+    for (const reader of held) await expectViewsCurrent(reader);
+    await rollBackWithPyIceberg(eventsDir(lake), late);
+    await expectFollowed(trip, [
+      { bus: 'a', events: 48 },
+      { bus: 'b', events: 96 },
+    ]);
+    for (const reader of held) await expectViewsCurrent(reader);
+  });
+
+  test('they follow a delete whose snapshots have expired, also of every event', async () => {
+    const trip = trips();
+    await trip.append(hourly(48), [{ timeMs: START + 9 * DAY, bus: 'b' }]);
+    await trip.compact();
+    for (const [filter, left] of [
+      [`bus = 'b'`, [{ bus: 'a', events: 48 }]],
+      ['true', []],
+    ] as const) {
+      await deleteWithPyIceberg(eventsDir(trip.lake), filter);
+      await expireWithPyIceberg(eventsDir(trip.lake));
+      await expectFollowed(trip, [...left]);
+    }
+    expect(await filesOf(trip.lake, 'minutes')).toEqual([]);
+  });
 });

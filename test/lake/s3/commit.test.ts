@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { rmSync } from 'node:fs';
+import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { useCatalog } from '../../../src/lake/catalog/choice.js';
 import { commit } from '../../../src/lake/iceberg/commit.js';
@@ -13,6 +14,7 @@ import { removeOrphans } from '../../../src/lake/maintenance/remove-orphans.js';
 import { eventually } from '../../support/cli.js';
 import type { Answer, Asked } from '../../support/http-proxy.js';
 import { hasCatalog, hasMoto, newS3Lake, startS3AndCatalog } from '../../support/s3.js';
+import { expectChangesCovered, mixedHistories, ownHistories } from '../histories.js';
 import { append, appendEach, db, EVENTS, eventsSql, idsOf, range, reopen } from '../iceberg/fixtures.js';
 
 const { s3, catalog, cache } = await startS3AndCatalog();
@@ -220,5 +222,17 @@ describe.skipIf(!hasCatalog)('a catalog', () => {
       body: JSON.stringify({ error: { message: `Bad ${headers.authorization}` } }),
     });
     await expect(catalogTable()).rejects.toThrow('with 401: Bad Bearer …. Check FLEETLAKE_CATALOG_TOKEN');
+  });
+});
+
+describe.skipIf(!hasCatalog)('through a catalog, where a change of a property makes a snapshot', () => {
+  test.each([
+    ['our own commits', ownHistories(12), 2],
+    ['the commits of two engines', mixedHistories(14), 4],
+  ])('whatever differs is named, in random histories of %s', async (_, histories, numRuns) => {
+    await fc.assert(
+      fc.asyncProperty(histories, async (history) => expectChangesCovered(await catalogTable(), history)),
+      { seed: 13, numRuns, endOnFailure: true },
+    );
   });
 });

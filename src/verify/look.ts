@@ -1,0 +1,104 @@
+/** One reading of a live copy, and what a running job's marks say about each difference. */
+import type { Database } from '../base/duckdb.js';
+import { changeSince, timesIn } from '../lake/changes.js';
+import { listDataFiles } from '../lake/iceberg/files.js';
+import { overlapping } from '../lake/iceberg/scan.js';
+import { sequenceOf } from '../lake/iceberg/sequence.js';
+import { reloadTable, type Table } from '../lake/iceberg/table.js';
+import { runningJob } from '../lake/job-presence.js';
+import type { Lake } from '../lake/lake.js';
+import { PROPERTY } from '../lake/properties.js';
+import type { EventFiles } from '../lake/rollups/compute.js';
+import { MAX_WAIT_MS, overdueIn, type Mark } from '../live/mark.js';
+import { ALL_TIME, before, holds, mergeRanges } from '../pipeline/ranges.js';
+import { neededTimes, touchedStarts } from '../pipeline/timeline.js';
+import type { TimeRange } from '../pipeline/types.js';
+import type { Difference } from './compare.js';
+import type { LiveCopy } from './live-copy.js';
+
+export interface LookTarget {
+  db: Database;
+  lake: Lake;
+  copy: LiveCopy;
+}
+
+/** With no job, a difference is `certain`. Beside one, it is `settled` if the job is not at work on its row. */
+export type Standing = 'certain' | 'overdue' | 'settled' | 'in flight';
+
+export interface JudgedPage {
+  rows: number;
+  differences: { difference: Difference; standing: Standing }[];
+}
+
+/** The marks on either side of a reading, and the commit that it was compared with. */
+interface Bracket {
+  sequence: number;
+  first?: Mark;
+  last?: Mark;
+}
+
+const writerOf = ({ metadata }: Table): string | undefined => metadata.properties[PROPERTY.writer];
+
+async function newestEvents({ events }: Lake): Promise<EventFiles> {
+  const table = await reloadTable(events);
+  return { table, files: await listDataFiles(table) };
+}
+
+/** What the running job has failed to write in time. One that has just started may not have renewed the mark yet. */
+export async function overdueStarts({ dir }: Lake, mark: Mark | undefined): Promise<TimeRange[]> {
+  const job = await runningJob(dir);
+  return mark && job && Date.now() - (job.sinceMs ?? 0) > MAX_WAIT_MS ? overdueIn(mark) : [];
+}
+
+/**
+ * The starts at which the copy need not equal the events. A mark is saved before its rows are written, so a row that
+ * changed during the reading was unsure at one end of it, or has been committed since the first mark.
+ */
+async function movingStarts(
+  { db, lake, copy }: LookTarget,
+  { sequence, first, last }: Bracket,
+  differences: Difference[],
+): Promise<TimeRange[]> {
+  if (!first || !last) return [ALL_TIME];
+  const table = await reloadTable(lake.events);
+  const changes = [await changeSince(table, sequence), await changeSince(table, first.sequence)];
+  const added = [...new Map(changes.flatMap((change) => change.added).map((file) => [file.key, file])).values()];
+  const removed = changes.flatMap((change) => change.removed);
+  const unsure = [...first.unsure, ...last.unsure];
+  if (!copy.timing) return added.length + removed.length + unsure.length > 0 ? [ALL_TIME] : [];
+
+  const { timeline, startMs } = copy.timing;
+  const differing = mergeRanges(differences.map(({ row }) => ({ fromMs: startMs(row), toMs: startMs(row) + 1 })));
+  const addedTimes = await timesIn(db, table, overlapping(added, neededTimes(timeline, differing)), timeline.grainMs);
+  // Events that are not committed yet may have made the job drop the oldest rows.
+  const dropped = before(last.heldFromMs ?? -Infinity);
+  return mergeRanges([...unsure, ...touchedStarts(timeline, [...addedTimes, ...removed]), dropped]);
+}
+
+/** Compares the rows that start in `starts`. Each part is held against the newest events, as a look may take long. */
+export async function* look(target: LookTarget, starts: readonly TimeRange[]): AsyncGenerator<JudgedPage> {
+  const { lake, copy } = target;
+  const isIn = (ranges: TimeRange[], { row }: Difference): boolean =>
+    copy.timing ? holds(ranges, copy.timing.startMs(row)) : ranges.length > 0;
+
+  for (const part of copy.parts?.(await newestEvents(lake), starts) ?? [starts]) {
+    const wasRunning = (await runningJob(lake.dir)) !== undefined;
+    const first = await copy.mark();
+    const events = await newestEvents(lake);
+    const hadJob = async (): Promise<boolean> =>
+      wasRunning ||
+      (await runningJob(lake.dir)) !== undefined ||
+      writerOf(await reloadTable(events.table)) !== writerOf(events.table);
+
+    for await (const { rows, differences } of copy.compare(events, part)) {
+      let standingOf: (difference: Difference) => Standing = () => 'certain';
+      if (differences.length > 0 && (await hadJob())) {
+        const last = await copy.mark();
+        const overdue = await overdueStarts(lake, last);
+        const moving = await movingStarts(target, { sequence: sequenceOf(events.table), first, last }, differences);
+        standingOf = (each) => (isIn(overdue, each) ? 'overdue' : isIn(moving, each) ? 'in flight' : 'settled');
+      }
+      yield { rows, differences: differences.map((difference) => ({ difference, standing: standingOf(difference) })) };
+    }
+  }
+}
