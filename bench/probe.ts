@@ -3,7 +3,7 @@ import { Cassandra } from '../src/live/cassandra/client.js';
 import { bucketOf, bucketSpanMs } from '../src/live/cassandra/view-table.js';
 import { MINUTE_MS } from '../src/pipeline/duration.js';
 import type { Pipeline } from '../src/pipeline/model.js';
-import type { WindowView } from '../src/pipeline/views/window/model.js';
+import { timedViews } from '../src/pipeline/views/kinds.js';
 import type { Producer } from '../src/sources/kafka/producer.js';
 
 const POLL_MS = 25;
@@ -21,7 +21,7 @@ export interface Probed {
 /** Sends events on a route of their own at a steady pace, and times each until `speed_1m` in Cassandra counts it. */
 export async function probeDelays({ producer, pipeline, keyspace, ...at }: Probed, forMs: number): Promise<number[]> {
   const cassandra = new Cassandra([at.cassandra]);
-  const spanMs = bucketSpanMs(pipeline.views.find(({ name }) => name === 'speed_1m') as WindowView, pipeline);
+  const spanMs = bucketSpanMs(timedViews(pipeline).find(({ name }) => name === 'speed_1m')!.timeline, pipeline);
   const counted = async (windowMs: number): Promise<number> => {
     const group =
       keyspace === pipeline.name

@@ -31,12 +31,16 @@ function command(
   });
 }
 
+const takeOverFlag = (): ReturnType<typeof flag> =>
+  flag('--take-over', "replace the tables in Cassandra although another lake's job is writing to them");
+
 command('stream', 'run a pipeline; with no source, on the simulator', () => import('./stream.js'), true)
   .argument('[pipeline]', `${PIPELINE} (default: the lake's, or traffic)`)
   .addOption(lakeFlag())
   .addOption(flag('--input <files...>', 'load files or folders, or - for standard input, and stop'))
   .addOption(kafkaFlag())
   .addOption(cassandraFlag())
+  .addOption(takeOverFlag())
   .addOption(flag('--until-end', 'stop at the offsets seen at the start'))
   .addOption(flag('--accept-data-loss', 'go on although the topic has lost records that were never read'))
   .addOption(flag('--group <name>', "the consumer group that lag monitors see (default: the pipeline's name)"))
@@ -113,9 +117,11 @@ command('status', 'show positions, lag, files, sizes and reject reasons', () => 
   .addOption(kafkaFlag())
   .addOption(reportFormat());
 
-command('rebuild', 'fill Cassandra again from the lake', () => import('./rebuild.js'), true)
+command('rebuild', 'fill Cassandra and the outputs again from the lake', () => import('./rebuild.js'), true)
   .addOption(lakeFlag())
-  .addOption(cassandraFlag().makeOptionMandatory());
+  .addOption(cassandraFlag())
+  .addOption(kafkaFlag())
+  .addOption(takeOverFlag());
 
 command(
   'retry',
@@ -125,7 +131,8 @@ command(
 )
   .argument('[pipeline]', `${PIPELINE} (default: the lake's)`)
   .addOption(lakeFlag())
-  .addOption(cassandraFlag());
+  .addOption(cassandraFlag())
+  .addOption(takeOverFlag());
 
 command('register', 'move a lake on S3 into an Iceberg REST catalog', () => import('./register.js'))
   .addOption(lakeFlag().makeOptionMandatory())

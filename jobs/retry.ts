@@ -14,7 +14,7 @@ export async function run(named: string | undefined, options: RunOptions, signal
   const pipeline = named === undefined ? stored : await loadPipeline(named);
   const { log } = openScreen();
   await withSystems(pipeline, options, log, async (systems) => {
-    const job = new Job({ pipeline, lakeDir, systems, isEndless: false, log, signal });
+    const job = new Job({ pipeline, lakeDir, systems, isEndless: false, takeOver: options.takeOver, log, signal });
     await withMaintenanceLease(lakeDir, { log, signal }, () =>
       job.run((engine, writer) => retryRejects(engine, writer, signal)),
     );

@@ -4,8 +4,10 @@ import { FleetlakeError, messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { eventColumns, REJECTED_COLUMNS } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
+import { mergeRanges } from '../pipeline/ranges.js';
 import { isOnS3, join, lakeAddress } from './address.js';
 import { blameLake } from './blame.js';
+import { boundsOf, changeSince, type Change } from './changes.js';
 import { planEvolution } from './evolve.js';
 import { commit, type TableUpdate } from './iceberg/commit.js';
 import { listDataFiles, type DataFile } from './iceberg/files.js';
@@ -13,6 +15,7 @@ import { copyParquet, type ReadyFile } from './iceberg/parquet.js';
 import { partitioningOf } from './iceberg/partition.js';
 import { startingRemovalLog } from './iceberg/removals.js';
 import { tableFields } from './iceberg/schema.js';
+import { sequenceOf } from './iceberg/sequence.js';
 import { createTable, loadTable, type Table } from './iceberg/table.js';
 import { writeDataFiles } from './iceberg/write.js';
 import { eventsDir, openLake, rejectedDir, requireTable, type Lake } from './lake.js';
@@ -37,6 +40,9 @@ export class LakeWriter {
   #events: DataFile[] = [];
   #rejects: DataFile[] = [];
   #isFenced = false;
+  /** What others changed up to the commit `#toldSequence`, and `takeNews` has yet to tell. */
+  #news: Change = { added: [], removed: [] };
+  #toldSequence?: number;
 
   private constructor(
     public lake: Lake,
@@ -67,6 +73,10 @@ export class LakeWriter {
     );
     for (const note of notes) log.warn({}, note);
     return writer;
+  }
+
+  get uncommittedEvents(): DataFile[] {
+    return this.#events;
   }
 
   get hasUncommitted(): boolean {
@@ -104,6 +114,17 @@ export class LakeWriter {
     return [...(await listDataFiles(events)), ...this.#events];
   }
 
+  /**
+   * The newest version that this job has seen, and how its events differ from those of the last call's version and our
+   * own since. Not to be called during a commit.
+   */
+  async takeNews(): Promise<{ events: Table; change: Change }> {
+    const { events } = this.lake;
+    const change = await this.#newsAt(events);
+    [this.#news, this.#toldSequence] = [{ added: [], removed: [] }, sequenceOf(events)];
+    return { events, change };
+  }
+
   async writeEvents(db: Database, sql: string): Promise<void> {
     this.#events.push(...(await writeDataFiles(db, this.lake.events, sql)));
   }
@@ -121,6 +142,8 @@ export class LakeWriter {
     await this.#commit(async (current) => {
       this.checkWriter(current);
       const late = await diverted(db, this.lake, this.#events, closedBeforeMs(current));
+      if (late.rejects.length > 0)
+        this.#news.removed.push(...boundsOf(this.#events.filter((file) => !late.events.includes(file))));
       [this.#events, this.#rejects] = [late.events, [...this.#rejects, ...late.rejects]];
       const rejects = recordRejects(this.lake.rejected, { append: this.#rejects, remove: retried });
       return { append: this.#events, properties: { [PROPERTY.checkpoint]: JSON.stringify(checkpoint), ...rejects } };
@@ -128,22 +151,33 @@ export class LakeWriter {
     [this.#events, this.#rejects] = [[], []];
   }
 
+  renewClock(): Promise<void> {
+    return this.#commit((current) => (this.checkWriter(current), {}));
+  }
+
   close(): Promise<void> {
     return this.lease.release();
   }
 
   async #commit(plan: (current: Table) => TableUpdate | Promise<TableUpdate>): Promise<void> {
-    let ceilingUs = 0;
+    let [ceilingUs, news] = [0, this.#news];
     const events = await commit(this.lake.events, async (current) => {
       const change = await plan(current);
+      news = await this.#newsAt(current);
       ceilingUs = this.clock.propose(Number(current.metadata.properties[PROPERTY.clockCeiling] ?? 0));
       return { ...change, properties: { ...change.properties, [PROPERTY.clockCeiling]: `${ceilingUs}` } };
     });
     this.clock.confirm(ceilingUs);
+    [this.#news, this.#toldSequence] = [news, sequenceOf(events)];
     // A crash here leaves the rejects pending, for readers to see and for the next job to settle.
     const rejected = await settleRejects(events, this.lake.rejected);
     this.lake = { ...this.lake, rejected };
     this.#advance(events);
+  }
+
+  async #newsAt(events: Table): Promise<Change> {
+    const { added, removed } = await changeSince(events, this.#toldSequence ?? sequenceOf(events));
+    return { added: [...this.#news.added, ...added], removed: mergeRanges([...this.#news.removed, ...removed]) };
   }
 
   /** Sees what compaction, retention or another job has committed. */

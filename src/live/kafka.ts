@@ -1,9 +1,11 @@
 import { toJson } from '../base/json.js';
 import type { Output } from '../pipeline/model.js';
 import type { Row } from './rows.js';
-import type { Sink, Update } from './sink.js';
+import type { MarkStore, Replacement, Sink } from './sink.js';
 
-export interface TopicWriter {
+export interface KafkaClient {
+  /** Nothing if there is no such topic. Empty if the broker gives topics no ids. */
+  topicId(topic: string): Promise<string | undefined>;
   ensureTopic(topic: string, options: { compacted: boolean }): Promise<unknown>;
   send(topic: string, messages: { key: string; value: string | null }[]): Promise<unknown>;
 }
@@ -11,28 +13,34 @@ export interface TopicWriter {
 /** A view as JSON messages. A revision has the key of the row that it replaces, and a removal has no value. */
 export class KafkaSink implements Sink {
   readonly name: string;
+  readonly dropsRanges = false;
 
   constructor(
-    private readonly writer: TopicWriter,
+    private readonly client: KafkaClient,
     private readonly output: Output,
     private readonly topic: string,
+    readonly marks: MarkStore,
   ) {
     this.name = `kafka:${topic} (${output.name})`;
   }
 
   async open(): Promise<void> {
-    await this.writer.ensureTopic(this.topic, { compacted: true });
+    if ((await this.identify()) === undefined) await this.marks.forget();
+    await this.client.ensureTopic(this.topic, { compacted: true });
   }
 
-  async write({ rows, removed = [] }: Update): Promise<void> {
+  identify(): Promise<string | undefined> {
+    return this.client.topicId(this.topic);
+  }
+
+  async replace({ rows }: Replacement): Promise<void> {
     const { key } = this.output;
     const columns = this.output.columns.map(({ name }) => name);
     const json = (row: Row, names: string[]): string =>
       toJson(Object.fromEntries(names.map((name) => [name, row[name]])));
-    const messages = [
-      ...removed.map((row) => ({ key: json(row, key), value: null })),
-      ...rows.map((row) => ({ key: json(row, key), value: json(row, columns) })),
-    ];
-    if (messages.length > 0) await this.writer.send(this.topic, messages);
+    for (const chunk of rows.objects()) {
+      const messages = chunk.map((row) => ({ key: json(row, key), value: row._gone ? null : json(row, columns) }));
+      await this.client.send(this.topic, messages);
+    }
   }
 }

@@ -22,6 +22,22 @@ export interface Mark {
   heldFromMs?: number;
 }
 
+/** As a sink stores it. With other values in these members than a job expects, it counts as none. */
+export interface StoredMark extends Mark {
+  /** The lake's id and the definition, as `markIdentity` gives them. */
+  of: string;
+  /** Where the lake is, since a copy has the same id. */
+  lake?: string;
+  /** What the sink's `identify` gave. */
+  target?: string;
+}
+
+/** The stored mark, if it is of this definition and this lake. */
+export function parseMark(text: string | undefined, of: string, location: string): StoredMark | undefined {
+  const mark = JSON.parse(text ?? '{}') as StoredMark;
+  return mark.of === of && (mark.lake ?? location) === location ? mark : undefined;
+}
+
 /** The rows that a running job has failed to write in time. One that can write nothing stops renewing its mark. */
 export function overdueIn({ unsure, overdue = [], dueSinceMs = Infinity }: Mark): TimeRange[] {
   return Date.now() - dueSinceMs > MAX_WAIT_MS ? unsure : overdue;

@@ -1,12 +1,12 @@
+import { before, EVERY_DATE, holds } from '../pipeline/ranges.js';
 import type { TimeRange } from '../pipeline/types.js';
-import { viewKey } from '../pipeline/views/kinds.js';
-import type { View } from '../pipeline/views/view.js';
+import type { ViewDescription } from '../pipeline/views/description.js';
 import type { Mark } from './mark.js';
 import { rowKey, type Row } from './rows.js';
-import { windowStartMs, type Sink, type Update } from './sink.js';
+import type { MarkStore, Replacement, Sink } from './sink.js';
 import type { LiveStore } from './store.js';
 
-/** Past this a view gives up its oldest windows, which the lake still answers for. */
+/** Past this a view gives up its oldest rows, which the lake still answers for. */
 const MAX_ROWS_PER_VIEW = 100_000;
 
 /** The live views when there is no Cassandra. */
@@ -14,67 +14,83 @@ export class MemoryStore implements LiveStore {
   readonly kind = 'memory';
   readonly #views = new Map<string, MemoryView>();
 
-  sink(view: View): Sink {
+  sink(view: ViewDescription): Sink {
     const sink = new MemoryView(view);
     this.#views.set(view.name, sink);
     return sink;
   }
 
-  rows(view: string, { fromMs, toMs }: TimeRange = { fromMs: 0, toMs: 1 }): Promise<Row[]> {
-    const groups = [...(this.#views.get(view)?.groups ?? [])].filter(
-      ([startMs]) => startMs >= fromMs && startMs < toMs,
-    );
-    return Promise.resolve(groups.sort(([a], [b]) => a - b).flatMap(([, rows]) => [...rows.values()]));
+  rows(view: string, starts = EVERY_DATE): Promise<Row[]> {
+    return Promise.resolve(this.#views.get(view)?.rows(starts) ?? []);
   }
 
-  mark(name: string): Promise<Mark | undefined> {
-    const view = this.#views.get(name);
-    return Promise.resolve(view?.isWritten ? { ...view.progress, heldFromMs: view.heldFromMs } : undefined);
+  mark(view: string): Promise<Mark | undefined> {
+    return Promise.resolve(this.#views.get(view)?.mark);
   }
 }
 
 class MemoryView implements Sink {
   readonly name: string;
-  /** Rows by window start and key. A geofence has one group, at 0. */
-  readonly groups = new Map<number, Map<string, Row>>();
-  heldFromMs = -Infinity;
-  isWritten = false;
-  progress: Mark = { sequence: 0, unsure: [] };
-  /** Nothing outlives the process, so there is never a mark to go on from. Only readers use it. */
-  readonly marks = {
-    load: () => Promise.resolve(undefined),
-    save: (mark: string) => Promise.resolve(void Object.assign(this.progress, JSON.parse(mark))),
+  readonly dropsRanges = true;
+  /** Rows by start and key. Those of a view with no timeline all start at 0. */
+  readonly #byStart = new Map<number, Map<string, Row>>();
+  /** Rows that start before this were given up for lack of room. */
+  #roomFromMs = -Infinity;
+  #savedMark?: string;
+  readonly marks: MarkStore = {
+    load: () => Promise.resolve(this.#savedMark),
+    save: (mark) => Promise.resolve(void (this.#savedMark = mark)),
+    forget: () => Promise.resolve((this.#savedMark = undefined)),
   };
 
-  constructor(private readonly view: View) {
+  constructor(private readonly view: ViewDescription) {
     this.name = `memory:${view.name}`;
+  }
+
+  get mark(): Mark | undefined {
+    if (this.#savedMark === undefined) return undefined;
+    const mark = JSON.parse(this.#savedMark) as Mark;
+    return { ...mark, heldFromMs: Math.max(mark.heldFromMs ?? -Infinity, this.#roomFromMs) };
+  }
+
+  rows(starts: TimeRange): Row[] {
+    const wanted = [...this.#byStart].filter(([startMs]) => !this.view.timeline || holds([starts], startMs));
+    return wanted.sort(([a], [b]) => a - b).flatMap(([, rows]) => [...rows.values()]);
   }
 
   open(): Promise<void> {
     return Promise.resolve();
   }
 
-  write({ rows, removed = [], replaced, floorMs = -Infinity }: Update): Promise<void> {
-    const key = viewKey(this.view);
-    this.isWritten = true;
-    if (replaced === 'all') this.groups.clear();
-    for (const row of removed) this.groups.get(0)?.delete(rowKey(row, key));
-    for (const row of rows) {
-      const startMs = this.view.kind === 'window' ? windowStartMs(row) : 0;
-      const group = this.groups.get(startMs) ?? new Map<string, Row>();
-      this.groups.set(startMs, group.set(rowKey(row, key), row));
+  identify(): Promise<string> {
+    return Promise.resolve('');
+  }
+
+  replace({ rows, times }: Replacement): Promise<void> {
+    const { key, timeline } = this.view;
+    this.#drop(times);
+    for (const chunk of rows.objects()) {
+      for (const { _gone, ...row } of chunk) {
+        const startMs = timeline ? Number(row[timeline.start]) : 0;
+        const group = this.#byStart.get(startMs) ?? new Map<string, Row>();
+        if (_gone) group.delete(rowKey(row, key));
+        else this.#byStart.set(startMs, group.set(rowKey(row, key), row));
+      }
     }
-    if (this.view.kind === 'window') this.#trim(floorMs);
+    if (timeline) this.#makeRoom();
     return Promise.resolve();
   }
 
-  #trim(floorMs: number): void {
-    this.heldFromMs = Math.max(this.heldFromMs, floorMs);
+  #drop(times: TimeRange[]): void {
+    for (const startMs of this.#byStart.keys()) if (holds(times, startMs)) this.#byStart.delete(startMs);
+  }
+
+  #makeRoom(): void {
     let kept = 0;
-    for (const [startMs, rows] of [...this.groups].sort(([a], [b]) => b - a)) {
+    for (const [startMs, rows] of [...this.#byStart].sort(([a], [b]) => b - a)) {
       kept += rows.size;
-      if (kept > MAX_ROWS_PER_VIEW) this.heldFromMs = Math.max(this.heldFromMs, startMs + 1);
-      if (startMs < this.heldFromMs) this.groups.delete(startMs);
+      if (kept > MAX_ROWS_PER_VIEW) this.#roomFromMs = Math.max(this.#roomFromMs, startMs + 1);
     }
+    this.#drop([before(this.#roomFromMs)]);
   }
 }

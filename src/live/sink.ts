@@ -1,34 +1,40 @@
 import type { TimeRange } from '../pipeline/types.js';
-import type { Row } from './rows.js';
+import type { ResultRows } from './result-rows.js';
 
-/** Absolute values only, so that sending an update twice does no harm. */
-export interface Update {
-  rows: Row[];
-  /** Of a geofence: rows that are no longer inside. */
-  removed?: Row[];
-  /** The window starts for which `rows` are all that there is, or `all` when they are the whole view. */
-  replaced?: TimeRange[] | 'all';
-  /** Windows that start before this are no longer to be held. */
-  floorMs?: number;
+/**
+ * "These are now all the rows of this scope." The scope is the keys of `rows`, and every row that starts in `times`.
+ * Values are absolute, so sending a replacement twice does no harm.
+ */
+export interface Replacement {
+  /** A row whose `_gone` is true only names a key that has no row. A NULL replaces what the cell held. */
+  rows: ResultRows;
+  /** A sink that cannot drop a range may ignore these: it is sent the keys that have gone from them. */
+  times: TimeRange[];
 }
 
-/** One destination of one view. After any call fails, `open` is called again before the next. */
+/** Where one view or output is written. After any call fails, `open` is called again before the next. */
 export interface Sink {
-  /** Names the destination in logs and marks. */
+  /** Names it in logs and marks. */
   readonly name: string;
+  /** Whether it holds nothing but this view, and can drop the rows of a range of time. */
+  readonly dropsRanges: boolean;
   /** A run that ends may succeed although this sink is behind. */
   readonly isOptional?: boolean;
-  /** A geofence is written whole again after this many removals, where they leave tombstones. */
-  readonly removalsPerRewrite?: number;
+  /** Of a view with no timeline: so many removals have left tombstones that it should be replaced whole. */
+  readonly needsRewrite?: boolean;
+  readonly marks: MarkStore;
+  /** Makes the table or topic if it is missing. */
   open(): Promise<void>;
-  write(update: Update): Promise<void>;
-  /** A place beside the data for the note of how far it has got. Without one, the note goes in the lake's commits. */
-  readonly marks?: MarkStore;
+  /** An id that changes when the table or topic is deleted, made again or moved. */
+  identify(): Promise<string | undefined>;
+  /** The query `rows` with the columns that `replace` reads, if those are not the same. */
+  columnsSql?(rows: string): string;
+  replace(replacement: Replacement): Promise<void>;
 }
 
 export interface MarkStore {
   load(): Promise<string | undefined>;
   save(mark: string): Promise<void>;
+  /** Has the sink filled from the start. */
+  forget(): Promise<void>;
 }
-
-export const windowStartMs = (row: Row): number => (row.window_start as Date).getTime();

@@ -61,7 +61,12 @@ export async function buildPipeline(file: PipelineFile, text: string, ask: Ask):
     dedupe: [...new Set(dedupe)],
     views,
     outputs,
-    live: { keepMs: live.keep, windowsPerPartition: live.windows_per_partition, cacheRows: live.cache_rows },
+    live: {
+      keepMs: live.keep,
+      windowsPerPartition: live.windows_per_partition,
+      shards: live.shards,
+      cacheRows: live.cache_rows,
+    },
     lake: {
       commitEveryMs: lake.commit_every,
       compactEveryMs: lake.compact_every === 'never' ? undefined : lake.compact_every,

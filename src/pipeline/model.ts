@@ -16,7 +16,7 @@ export interface Pipeline {
   dedupe: string[];
   views: View[];
   outputs: Output[];
-  live: { keepMs?: number; windowsPerPartition: number; cacheRows: number };
+  live: { keepMs?: number; windowsPerPartition: number; shards?: number; cacheRows: number };
   lake: LakeSettings;
   intake?: Intake;
   simulate?: Simulation;

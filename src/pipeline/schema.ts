@@ -54,7 +54,13 @@ const source = z.strictObject({
 
 const live = z.strictObject({
   keep: duration.optional().describe('How far back Cassandra holds windows, from the newest event. Default: all'),
-  windows_per_partition: z.int().min(1).max(10_000).default(60).describe('Lower it for views with many groups'),
+  windows_per_partition: z.int().min(1).max(10_000).default(60).describe('How many windows share a window_bucket'),
+  shards: z
+    .int()
+    .min(1)
+    .max(1024)
+    .optional()
+    .describe('Partitions for each bucket. Default: 1, and more if it outgrows that'),
   cache_rows: z.int().min(1).default(500_000).describe('Partial results that each view keeps in memory'),
 });
 

@@ -14,6 +14,8 @@ export interface RunOptions {
   untilEnd?: boolean;
   /** Go on although records were removed from the topic before they were read. */
   acceptDataLoss?: boolean;
+  /** Replace the tables in Cassandra although the job of another lake is writing to them. */
+  takeOver?: boolean;
   /** The consumer group that lag monitors see. Default: the pipeline's name. */
   group?: string;
   host?: string;

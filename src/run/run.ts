@@ -47,6 +47,7 @@ export function runPipeline(
       lakeDir,
       systems: { ...systems, memory: isServed ? memory : undefined },
       isEndless,
+      takeOver: options.takeOver,
       log,
       signal,
     });

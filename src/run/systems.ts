@@ -4,7 +4,7 @@ import { CassandraStore } from '../live/cassandra/store.js';
 import type { LiveStore } from '../live/store.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Producer } from '../sources/kafka/producer.js';
-import type { Systems } from '../stream/destinations.js';
+import type { Systems } from '../stream/publish/destinations.js';
 import type { RunOptions } from './options.js';
 
 type Closable = { close(): Promise<void> };

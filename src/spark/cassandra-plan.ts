@@ -8,7 +8,7 @@ import {
   deleteCql,
   insertCql,
   tableName,
-  type TableDefinition,
+  type CqlTable,
 } from '../live/cassandra/cql.js';
 import { MARKS_DEFINITION, MARKS_TABLE, readMarkCql, viewSinkName } from '../live/cassandra/marks.js';
 import { replication } from '../live/cassandra/settings.js';
@@ -49,7 +49,7 @@ export interface CassandraPlan {
   tables: TablePlan[];
 }
 
-function shapeOf({ columns, partitionKey, clusteringKey }: TableDefinition): string[] {
+function shapeOf({ columns, partitionKey, clusteringKey }: CqlTable): string[] {
   return [...columns].map(([name, type]) => {
     if (partitionKey.includes(name)) return `${name} ${type} partition_key ${partitionKey.indexOf(name)}`;
     return `${name} ${type} ${clusteringKey.includes(name) ? 'clustering' : 'regular'} ${clusteringKey.indexOf(name)}`;
@@ -57,7 +57,7 @@ function shapeOf({ columns, partitionKey, clusteringKey }: TableDefinition): str
 }
 
 function planTable(view: View, { pipeline, events }: Lake): TablePlan {
-  const [name, definition] = [tableName(pipeline.name, view.name), viewTable(view)];
+  const [name, definition] = [tableName(pipeline.name, view.name), viewTable(describeView(view))];
   const { timeline } = describeView(view);
   const columns = describeView(view).columns.map((column) => column.name);
   const deletePartition = deleteCql(name, definition.partitionKey);
@@ -73,7 +73,7 @@ function planTable(view: View, { pipeline, events }: Lake): TablePlan {
     partitions: `SELECT DISTINCT ${definition.partitionKey.map(cqlName).join(', ')} FROM ${cqlTable(name)}`,
     deletePartition,
     ...(timeline && {
-      bucketMs: bucketSpanMs(view as never, pipeline),
+      bucketMs: bucketSpanMs(timeline, pipeline),
       deleteWindows: `${deletePartition} AND ${cqlName(timeline.start)} >= ? AND ${cqlName(timeline.start)} < ?`,
     }),
     sql: planView(view, pipeline, events),

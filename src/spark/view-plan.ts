@@ -44,7 +44,7 @@ export function planView(view: View, pipeline: Pipeline, events: Table): RoundSq
     shard: (keys) => `hash(${[0, ...keys].join(', ')}) % getvariable('shards') AS _part`,
   });
   if (!timeline) return { ...sql, rows: `SELECT ${valuesSql(view)} FROM (${sql.rows}) ORDER BY 1` };
-  const spanMs = bucketSpanMs(view as never, pipeline);
+  const spanMs = bucketSpanMs(timeline, pipeline);
   const rows = `
     SELECT floor(${epochMsSql(identifier(timeline.start))} / ${spanMs})::BIGINT * ${spanMs}, window_key, ${valuesSql(view)}
     FROM ${withWindowKeySql(groups, `(${sql.rows})`)} ORDER BY 1`;

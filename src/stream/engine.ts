@@ -5,28 +5,30 @@ import { openWorkspace, type Workspace } from '../base/workspace.js';
 import type { Batch, Positions } from '../formats/batch.js';
 import { TURNS } from '../formats/spool/spooler.js';
 import { listDataFiles, type DataFile } from '../lake/iceberg/files.js';
-import { tableColumns } from '../lake/iceberg/table.js';
+import { tableColumns, type Table } from '../lake/iceberg/table.js';
 import { newestEventMs } from '../lake/lake.js';
 import { closedBeforeMs, readCheckpoint, type Checkpoint } from '../lake/properties.js';
 import { fetchScans } from '../lake/s3/scans.js';
 import type { LakeWriter } from '../lake/writer.js';
+import { mergeRanges } from '../pipeline/ranges.js';
 import { Dedupe } from './dedupe.js';
-import type { Destination, Follower, Round } from './follower.js';
 import { historyOf } from './history.js';
 import { Inbox, type Parcel } from './inbox.js';
-import { Publisher } from './publisher.js';
+import { eventTimes } from './publish/arrears.js';
+import type { Destination } from './publish/destinations.js';
+import type { Feed } from './publish/feed.js';
+import { Publisher } from './publish/publisher.js';
 import { Staging } from './staging.js';
+import { strayWarning } from './stray-time.js';
 import { Tally } from './tally.js';
+import type { Traffic } from './traffic.js';
+import type { Round } from './views/cache.js';
 
 /**
  * The steps of the job. It keeps no time: the loop decides when each runs. They run in the order of their calls, one at
- * a time. `ingest` may be called while others still run, but none may be called during it.
+ * a time. `ingest` may be called while others still run, but `publish` and `commit` may not be called during it.
  */
 export class Engine {
-  /** More input is waiting, so throughput matters more than delay. */
-  hasBacklog = false;
-  /** No input is coming, so the sinks may have all of the job's time. */
-  isQuiet = false;
   lastCommitMs?: number;
   readonly checkpoint: Checkpoint;
   readonly tally: Tally;
@@ -35,9 +37,10 @@ export class Engine {
   #publisher!: Publisher;
   readonly #dedupe?: Dedupe;
   #committedCheckpoint: string;
-  #foldedBatch = 0;
-  #publishedParcels = 0;
+  #foldedParcel = 0;
+  #publishedParcel = 0;
   #flushedRejects = 0;
+  #hasWarnedOfStray = false;
   #acknowledgements: (() => void)[] = [];
   /** The last step that was called for. Once one has failed, every later one does. */
   #lastStep: Promise<unknown> = Promise.resolve();
@@ -47,13 +50,15 @@ export class Engine {
   private constructor(
     private readonly writer: LakeWriter,
     private readonly workspace: Workspace,
-    newestStoredMs: number,
+    /** The version of the events that the caches and the feeds have taken into account. */
+    private followed: { events: Table; files: DataFile[] },
+    private readonly log: Log,
   ) {
     const { pipeline, events } = writer.lake;
-    const { db } = workspace;
+    const [{ db }, newestMs] = [workspace, newestEventMs(followed.files)];
     this.checkpoint = readCheckpoint(events);
     this.#committedCheckpoint = JSON.stringify(this.checkpoint);
-    this.tally = new Tally(db, pipeline, newestStoredMs);
+    this.tally = new Tally(db, pipeline, newestMs);
     this.inbox = new Inbox(workspace, pipeline, {
       room: () => this.#unpacking[0]!,
       receive: (parcel) => {
@@ -64,24 +69,28 @@ export class Engine {
     });
     this.staging = new Staging(db, pipeline);
     if (pipeline.dedupe.length > 0)
-      this.#dedupe = new Dedupe(db, pipeline, historyOf(writer, this.staging), newestStoredMs + 1);
+      this.#dedupe = new Dedupe(db, pipeline, historyOf(writer, this.staging), newestMs + 1);
   }
 
   static async open(writer: LakeWriter, destinations: Destination[], log: Log): Promise<Engine> {
-    const { pipeline, events } = writer.lake;
-    const newestStoredMs = newestEventMs(await listDataFiles(events));
+    const { pipeline } = writer.lake;
+    const { events } = await writer.takeNews();
+    const files = await listDataFiles(events);
     const workspace = await openWorkspace(pipeline.timezone, {
       keepsOrder: false,
       spareCores: 1,
       fetchFiles: fetchScans,
     });
-    const engine = new Engine(writer, workspace, newestStoredMs);
+    const engine = new Engine(writer, workspace, { events, files }, log);
     try {
       await engine.staging.clear();
-      const history = historyOf(writer, engine.staging);
-      const loadShare = (): number => (engine.isQuiet ? 1 : engine.hasBacklog ? 0.03 : 0.25);
-      const parts = { db: engine.workspace.db, pipeline, history, events, newestStoredMs, loadShare, log };
-      engine.#publisher = await Publisher.open({ ...parts, marks: engine.checkpoint.marks }, destinations);
+      const parts = {
+        db: workspace.db,
+        pipeline,
+        history: historyOf(writer, engine.staging),
+        newestMs: newestEventMs(files),
+      };
+      engine.#publisher = await Publisher.open(writer.lake, parts, destinations, log);
       return engine;
     } catch (error) {
       await engine.close();
@@ -89,19 +98,24 @@ export class Engine {
     }
   }
 
-  get followers(): Follower[] {
-    return this.#publisher.followers;
+  get feeds(): Feed[] {
+    return this.#publisher.feeds;
   }
 
-  /** The followers that still have something to send. */
-  get behind(): Follower[] {
-    const round = this.#round();
-    const hasUnfolded = !this.inbox.isEmpty || this.#foldedBatch < this.inbox.sent;
-    return this.followers.filter((follower) => hasUnfolded || !follower.isCaughtUp(round));
+  /** The feeds that still have something to send. */
+  get behind(): Feed[] {
+    const hasNews =
+      !this.inbox.isEmpty || this.#foldedParcel < this.inbox.sent || this.writer.lake.events !== this.followed.events;
+    return this.feeds.filter((feed) => hasNews || !feed.isCaughtUp(this.#round()));
   }
 
   get isAwaited(): boolean {
     return this.#acknowledgements.length > 0;
+  }
+
+  /** Few of the timestamps that the last commit reserved for live writes are left. */
+  get needsClock(): boolean {
+    return this.writer.clock.isRunningOut;
   }
 
   /** Messages wait in the inbox until they are needed, or fill it. The batch's memory is free again afterwards. */
@@ -118,14 +132,15 @@ export class Engine {
     await this.#lastStep;
   }
 
-  publish(): Promise<void> {
+  publish(traffic: Traffic = 'steady'): Promise<void> {
     // A full parcel is the cheapest to store, so while they come the next is left to fill.
-    if (!this.hasBacklog || this.inbox.sent === this.#publishedParcels) this.inbox.send();
-    this.#publishedParcels = this.inbox.sent;
+    if (traffic !== 'backlog' || this.inbox.sent === this.#publishedParcel) this.inbox.send();
+    this.#publishedParcel = this.inbox.sent;
     return this.#inTurn(async () => {
       this.writer.checkWriter();
       await this.#fold();
-      await this.#publisher.publish(this.#round());
+      await this.#followLake();
+      await this.#publisher.publish(this.#round(traffic));
     });
   }
 
@@ -140,17 +155,24 @@ export class Engine {
       await this.#flush();
       const checkpoint = { ...this.checkpoint, positions };
       const text = JSON.stringify(checkpoint);
-      const { hasUncommitted, clock } = this.writer;
-      const isNeeded = hasUncommitted || retried.length > 0 || text !== this.#committedCheckpoint || clock.isRunningOut;
+      const hasEvents = this.writer.uncommittedEvents.length > 0;
+      const isNeeded =
+        this.writer.hasUncommitted || retried.length > 0 || text !== this.#committedCheckpoint || this.needsClock;
       if (isNeeded) {
         await this.writer.commit(this.workspace.db, checkpoint, retried);
-        this.#committedCheckpoint = text;
+        [this.#committedCheckpoint, this.lastCommitMs] = [text, Date.now()];
         this.#publisher.committed();
-        this.lastCommitMs = Date.now();
       }
       for (const acknowledge of acknowledgements) acknowledge();
+      await this.#followLake();
+      if (hasEvents) await this.#warnOfStray();
       return isNeeded ? positions : undefined;
     });
+  }
+
+  /** Reserves new timestamps for live writes, from the clock's time on. It commits no event. */
+  renewClock(): Promise<void> {
+    return this.#inTurn(() => this.writer.renewClock());
   }
 
   /** What is not committed is dropped, as in a crash. */
@@ -169,8 +191,8 @@ export class Engine {
   async #unpack(parcel: Parcel): Promise<void> {
     const { staging, tally } = this;
     const fast = await staging.add(parcel, closedBeforeMs(this.writer.lake.events));
-    const duplicates = (await this.#dedupe?.removeFrom(staging.batch)) ?? 0;
-    await tally.add(staging.decodedSql(`_batch = ${staging.batch}`), parcel.faults);
+    const duplicates = (await this.#dedupe?.removeFrom(parcel.number)) ?? 0;
+    await tally.add(staging.decodedSql(`_parcel = ${parcel.number}`), parcel.faults);
     tally.messages += parcel.rows;
     tally.fast += fast;
     tally.duplicates += duplicates;
@@ -180,11 +202,37 @@ export class Engine {
   }
 
   async #fold(): Promise<void> {
-    const { batch, hasSpools, isFull } = this.staging;
-    if (this.#foldedBatch === batch) return;
-    const events = this.staging.acceptedSql(`_batch > ${this.#foldedBatch}`);
-    await this.#publisher.fold({ events, batch, isBacklog: hasSpools || isFull }, this.tally.nowMs);
-    this.#foldedBatch = batch;
+    const { parcel, hasSpools, isFull } = this.staging;
+    if (this.#foldedParcel === parcel) return;
+    const events = this.staging.acceptedSql(`_parcel > ${this.#foldedParcel}`);
+    await this.#publisher.fold({ events, parcel, isBacklog: hasSpools || isFull, nowMs: this.tally.nowMs });
+    this.#foldedParcel = parcel;
+  }
+
+  /** Takes in the newest version of the events. If others have changed their rows, what is in memory of those is dropped. */
+  async #followLake(): Promise<void> {
+    const [{ db }, { writer }] = [this.workspace, this];
+    if (writer.lake.events === this.followed.events) return;
+    const { events, change } = await writer.takeNews();
+    this.followed = { events, files: await listDataFiles(events) };
+    if (change.added.length + change.removed.length === 0) return;
+
+    await this.#flush();
+    const changed = mergeRanges([...change.removed, ...(await eventTimes(db, events, change.added))]);
+    const newestMs = newestEventMs([...this.followed.files, ...writer.uncommittedEvents]);
+    this.tally.newestMs = newestMs;
+    await this.#dedupe?.forgetThrough(newestMs);
+    await this.#publisher.follow(
+      { changed, uncommitted: await eventTimes(db, events, writer.uncommittedEvents), newestMs },
+      this.#round(),
+    );
+  }
+
+  async #warnOfStray(): Promise<void> {
+    if (this.#hasWarnedOfStray) return;
+    const warning = await strayWarning(this.workspace.db, this.writer.lake, this.followed.files, this.tally.events);
+    if (warning) this.log.warn({}, warning);
+    this.#hasWarnedOfStray = warning !== undefined;
   }
 
   async #storeSpools(): Promise<void> {
@@ -212,8 +260,7 @@ export class Engine {
     return together(this.workspace.db.beside(write), this.#fold());
   }
 
-  #round(): Round {
-    const { events } = this.writer.lake;
-    return { events, nowMs: this.tally.nowMs, closedBeforeMs: closedBeforeMs(events) ?? -Infinity };
+  #round(traffic: Traffic = 'steady'): Round {
+    return { ...this.followed, nowMs: this.tally.nowMs, traffic };
   }
 }

@@ -8,7 +8,7 @@ import type { Staging } from './staging.js';
 
 /**
  * A relation with every accepted event in the sorted `ranges`, whether committed, written or only staged. It may have
- * some from the gaps between them. `staged` picks among the staged batches.
+ * some from the gaps between them. `staged` picks among the staged parcels.
  */
 export type History = (ranges: TimeRange[], staged?: string) => Promise<string>;
 

@@ -33,6 +33,8 @@ export interface Part {
 
 /** Batches that are decoded together. */
 export interface Parcel extends Size {
+  /** From 1. */
+  number: number;
   parts: Part[];
   faults: (Fault & { source: string })[];
 }
@@ -110,7 +112,7 @@ export class Inbox {
     const [{ rows }, layouts, faults, faultBytes] = [this.#size, this.#layouts, this.#faults, this.#faultBytes];
     const shares = this.#spoolers.finish(this.end.ids());
     [this.#count, this.#layouts, this.#faults, this.#faultBytes] = [0, [], [], 0];
-    const parcelOf = (all: Share[]): Parcel => {
+    const parcelOf = (all: Share[]): Omit<Parcel, 'number'> => {
       const bytes = faultBytes + sum(all, ({ scannedBytes, messages }) => scannedBytes + (messages?.bytes ?? 0));
       return { rows, bytes, faults, parts: all.map((share) => partOf(share, layouts)) };
     };
@@ -129,10 +131,11 @@ export class Inbox {
     return { rows: this.#count + this.#faults.length, bytes: this.#spoolers.bytes + this.#faultBytes };
   }
 
-  #sendOn(parcel: Promise<Parcel>): void {
+  #sendOn(content: Promise<Omit<Parcel, 'number'>>): void {
+    const number = ++this.sent;
+    const parcel = content.then((rest) => ({ number, ...rest }));
     // Its receiver may come to it only later.
     parcel.catch(() => {});
-    this.sent += 1;
     this.end.receive(parcel);
   }
 
@@ -161,7 +164,7 @@ function partOf({ count, scanned, scannedBytes, isLasting, messages }: Share, la
 function columnParcel(
   { source, layout }: Batch,
   { count, bytes, scannedSql, messagesSql }: NonNullable<Batch['columns']>,
-): Parcel {
+): Omit<Parcel, 'number'> {
   const placed = (relation: string): string =>
     `(SELECT *, ${literal(source)} AS _source, _offset AS _arrival FROM ${relation})`;
   const part = { count, scanned: placed(scannedSql), messages: [{ relation: placed(messagesSql), layout }] };

@@ -2,12 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { FleetlakeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { LakeWriter } from '../lake/writer.js';
+import { KeyspaceOwner } from '../live/cassandra/owner.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { OpenSource, Source } from '../sources/source.js';
-import { destinationsOf, type Systems } from './destinations.js';
 import { drain } from './drain.js';
 import { Engine } from './engine.js';
 import { runLoop } from './loop.js';
+import { destinationsOf, type Systems } from './publish/destinations.js';
+import { needsHelp } from './publish/link.js';
 import type { JobStatus } from './status.js';
 
 export interface JobOptions {
@@ -18,6 +20,8 @@ export interface JobOptions {
   isEndless: boolean;
   /** Fill every sink from the start. */
   isRebuild?: boolean;
+  /** Replace the tables in Cassandra although the job of another lake is writing to them. */
+  takeOver?: boolean;
   log: Log;
   signal: AbortSignal;
 }
@@ -68,13 +72,13 @@ export class Job {
       lag: Object.fromEntries(lag),
       eventNowMs: Number.isFinite(nowMs) ? nowMs : undefined,
       lastCommitMs: engine?.lastCommitMs,
-      sinks: (engine?.followers ?? []).map((follower) => {
-        const { sink, lastWriteMs, error } = follower.delivery;
+      sinks: (engine?.feeds ?? []).map((feed) => {
+        const { sink, lastWriteMs, error } = feed.link;
         return {
           name: sink.name,
-          isCaughtUp: !behind.includes(follower),
+          isCaughtUp: !behind.includes(feed),
           lastWriteMs,
-          waitMs: 0,
+          waitMs: feed.waitMs,
           error: error?.message,
         };
       }),
@@ -83,11 +87,15 @@ export class Job {
 
   /** Runs `work` between taking the lake and bringing the sinks up to it. */
   async run(work: (engine: Engine, writer: LakeWriter) => Promise<void>): Promise<void> {
-    const { pipeline, lakeDir, systems, isEndless, log, signal } = this.options;
+    const { pipeline, lakeDir, systems, isEndless, takeOver = false, log, signal } = this.options;
     const writer = await LakeWriter.open(lakeDir, pipeline, { standby: isEndless, log, signal });
     const timer = setInterval(() => this.#report(false), REPORT_EVERY_MS).unref();
+    const { cassandra } = systems;
+    const lake = writer.lake.events.metadata.location;
+    const renewClock = async (): Promise<void> => this.#engine?.renewClock();
+    const owner = cassandra && new KeyspaceOwner({ cassandra, keyspace: pipeline.name, lake, takeOver, renewClock });
     try {
-      const destinations = destinationsOf(pipeline, systems, () => writer.clock.nextUs(), log);
+      const destinations = destinationsOf(pipeline, { ...systems, owner }, writer, log);
       const engine = (this.#engine = await Engine.open(writer, destinations, log));
       if (!isEndless && !this.options.isRebuild) engine.inbox.expectBacklog();
       await this.#attach(engine, writer.lake.events.metadata['last-sequence-number'] === 0);
@@ -100,6 +108,7 @@ export class Job {
     } finally {
       clearInterval(timer);
       await this.#source?.close();
+      await owner?.release();
       await this.#engine?.close();
       await writer.close();
     }
@@ -118,27 +127,25 @@ export class Job {
    * lake is new, as that is most likely a wrong address. Otherwise the lake goes on without it.
    */
   async #attach(engine: Engine, isNewLake: boolean): Promise<void> {
-    if (this.options.isRebuild) for (const { delivery } of engine.followers) delivery.distrustMark();
+    if (this.options.isRebuild) for (const { link } of engine.feeds) link.distrustMark();
     await engine.publish();
-    const needed = engine.followers.map(({ delivery }) => delivery).filter(({ sink }) => !sink.isOptional);
+    const needed = engine.feeds.map(({ link }) => link).filter(({ sink }) => !sink.isOptional);
     const waiting = new AbortController();
     const patience = sleep(ATTACH_WAIT_MS[isNewLake ? 'newLake' : 'oldLake'], undefined, {
       signal: AbortSignal.any([waiting.signal, this.options.signal]),
     });
-    await Promise.race([Promise.all(needed.map((delivery) => delivery.settled())), patience.catch(() => {})]);
+    await Promise.race([Promise.all(needed.map((link) => link.settled())), patience.catch(() => {})]);
     waiting.abort();
     for (const { error } of needed) {
-      if (error && (isNewLake || (error instanceof FleetlakeError && !error.retryable))) throw error;
+      if (error && (isNewLake || needsHelp(error))) throw error;
     }
-    for (const { delivery } of engine.followers) delivery.warnsOfFailure = true;
+    for (const { link } of engine.feeds) link.warnsOfFailure = true;
   }
 
   async #finish(engine: Engine): Promise<void> {
     const { signal, log } = this.options;
     const behind = await drain(engine, END_PATIENCE_MS, signal.aborted ? AbortSignal.timeout(STOP_WAIT_MS) : signal);
-    // For the marks of the sinks that keep theirs in the lake.
-    await engine.commit();
-    const sinks = behind.map(({ delivery }) => delivery);
+    const sinks = behind.map(({ link }) => link);
     if (sinks.length === 0) return;
     const names = sinks.map(({ sink }) => sink.name).join(', ');
     const cause = sinks.find(({ error }) => error)?.error?.message ?? '';

@@ -26,7 +26,6 @@ interface Reject {
  */
 export async function retryRejects(engine: Engine, writer: LakeWriter, signal: AbortSignal): Promise<void> {
   const { rejected, pipeline } = writer.lake;
-  engine.hasBacklog = true;
   await withDatabase(
     'UTC',
     async (db) => {

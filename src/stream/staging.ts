@@ -21,9 +21,10 @@ interface Taken {
   arrivals?: string;
 }
 
-/** Decoded messages that are not yet in the lake's files, mostly in the table `staged`. Each parcel is a batch, from 1. */
+/** Decoded messages that are not yet in the lake's files, mostly in the table `staged`. */
 export class Staging {
-  batch = 0;
+  /** The number of the last that was added. */
+  parcel = 0;
   readonly sample: KeySample;
   /** Of what its tables have taken since the last `clear`. */
   #size: Size = { rows: 0, bytes: 0 };
@@ -72,14 +73,14 @@ export class Staging {
   async clear(): Promise<void> {
     const columns = columnDefinitions([...eventColumns(this.pipeline), ...VERDICT_COLUMNS]);
     await this.db.run(`
-      CREATE OR REPLACE TABLE staged (_batch BIGINT, _arrival BIGINT, ${columns});
+      CREATE OR REPLACE TABLE staged (_parcel BIGINT, _arrival BIGINT, ${columns});
       CREATE OR REPLACE TABLE faults (${columnDefinitions(REJECTED_COLUMNS)})`);
     this.#size = { rows: 0, bytes: 0 };
   }
 
   /** Returns how many of its messages needed no decoding by SQL. */
-  async add({ parts, faults, rows, bytes }: Parcel, closedBeforeMs: number | undefined): Promise<number> {
-    this.batch += 1;
+  async add({ number, parts, faults, rows, bytes }: Parcel, closedBeforeMs: number | undefined): Promise<number> {
+    this.parcel = number;
     const isLarge = isFull(this.pipeline, { rows, bytes });
     if (faults.length > 0) await this.#addFaults(faults);
     let [allTaken, tableRows, tableBytes] = [0, rows, bytes];
@@ -90,20 +91,25 @@ export class Staging {
       if (spooled) [tableRows, tableBytes] = [tableRows - taken, tableBytes - (part.scannedBytes ?? 0)];
       for (const { relation, layout } of taken < part.count ? part.messages : []) {
         const left = arrivals ? await this.#without(relation, arrivals) : relation;
-        const messages = `(SELECT ${this.batch} AS _batch, * FROM ${left})`;
-        await this.#decoder.insertInto('staged', { messages, carried: ['_batch', '_arrival'], layout, closedBeforeMs });
+        const messages = `(SELECT ${this.parcel} AS _parcel, * FROM ${left})`;
+        await this.#decoder.insertInto('staged', {
+          messages,
+          carried: ['_parcel', '_arrival'],
+          layout,
+          closedBeforeMs,
+        });
       }
     }
     if (tableRows > 0) this.#size = { rows: this.#size.rows + tableRows, bytes: this.#size.bytes + tableBytes };
     return allTaken;
   }
 
-  /** The messages of the batches that `condition` picks: the event's columns, and `_reason`. */
+  /** The messages of the parcels that `condition` picks: the event's columns, and `_reason`. */
   decodedSql(condition = 'true'): string {
     const others = this.#inSpools.map(
-      ({ events }) => `UNION ALL SELECT ${this.batch}, ${this.#columns}, NULL FROM ${events}`,
+      ({ events }) => `UNION ALL SELECT ${this.parcel}, ${this.#columns}, NULL FROM ${events}`,
     );
-    return `(FROM (SELECT _batch, ${this.#columns}, _reason FROM staged ${others.join('\n')}) WHERE ${condition})`;
+    return `(FROM (SELECT _parcel, ${this.#columns}, _reason FROM staged ${others.join('\n')}) WHERE ${condition})`;
   }
 
   acceptedSql(condition?: string): string {
@@ -141,9 +147,12 @@ export class Staging {
       if (closedBeforeMs !== undefined) conditions.push(`event_time >= ${timestampLiteral(closedBeforeMs)}`);
     }
     const taken = await this.db.run(`
-      INSERT INTO staged (_batch, _arrival, ${this.#columns})
-      SELECT ${this.batch}, _arrival, ${this.#columns} FROM ${events} WHERE ${conditions.join(' AND ')}`);
-    return { taken, arrivals: mayBeRefused ? `(SELECT _arrival FROM staged WHERE _batch = ${this.batch})` : undefined };
+      INSERT INTO staged (_parcel, _arrival, ${this.#columns})
+      SELECT ${this.parcel}, _arrival, ${this.#columns} FROM ${events} WHERE ${conditions.join(' AND ')}`);
+    return {
+      taken,
+      arrivals: mayBeRefused ? `(SELECT _arrival FROM staged WHERE _parcel = ${this.parcel})` : undefined,
+    };
   }
 
   /** A join would have every message's bytes made or read. A filter spares those of the messages that it drops. */

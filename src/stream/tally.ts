@@ -4,6 +4,7 @@ import type { Fault } from '../formats/batch.js';
 import type { Field, Pipeline } from '../pipeline/model.js';
 import { paneAt, paneStartMs } from '../pipeline/panes.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
+import { describeView } from '../pipeline/views/kinds.js';
 
 const MAX_REASON_KINDS = 1000;
 
@@ -30,7 +31,8 @@ export class Tally {
   constructor(
     private readonly db: Database,
     private readonly pipeline: Pipeline,
-    private newestMs: number,
+    /** Of the lake's events and this job's. */
+    public newestMs: number,
   ) {
     this.#unseen = pipeline.fields.filter(({ from }) => from !== undefined);
   }
@@ -85,7 +87,9 @@ export class Tally {
 
   /** An event before this is in at least one closed window. */
   #closedBeforeMs(): number {
-    const views = Number.isFinite(this.nowMs) ? this.pipeline.views.filter((view) => view.kind === 'window') : [];
+    const views = Number.isFinite(this.nowMs)
+      ? this.pipeline.views.flatMap((view) => describeView(view).series ?? [])
+      : [];
     return Math.max(Date.UTC(1500, 0), ...views.map((view) => paneStartMs(view, paneAt(view, this.nowMs))));
   }
 }

@@ -1,8 +1,9 @@
-import cassandra from 'cassandra-driver';
+import { createRequire } from 'node:module';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { silentLog } from '../../src/base/log.js';
 import { Cassandra } from '../../src/live/cassandra/client.js';
-import { destinationsOf } from '../../src/stream/destinations.js';
+import type { EncodedBatch } from '../../src/live/cassandra/encoded-batch.js';
+import { destinationsOf } from '../../src/stream/publish/destinations.js';
 import { cqlClient, uniquePipelineName } from '../support/cassandra.js';
 import { runCli } from '../support/cli.js';
 import { openEngine, pipelineOf } from '../support/engine.js';
@@ -29,8 +30,8 @@ function setUp() {
   const yaml = (body: string) => `name: ${name}\n${FIELDS}\n${body.replaceAll('KEYSPACE', name)}`;
   async function start(body: string, lake = dir) {
     const pipeline = await pipelineOf(yaml(body));
-    const job = await openEngine(lake, pipeline, ({ clock }) =>
-      destinationsOf(pipeline, { cassandra: connection }, () => clock.nextUs(), silentLog),
+    const job = await openEngine(lake, pipeline, (writer) =>
+      destinationsOf(pipeline, { cassandra: connection }, writer, silentLog),
     );
     return { ...job, show: (...messages: object[]) => job.send(messages).then(job.catchUp) };
   }
@@ -69,23 +70,28 @@ describe.skipIf(!hasServers)('views in Cassandra', { timeout: 200_000 }, () => {
     expect(await select('mean, n')).toEqual([{ mean: 40, n: 3 }]);
   });
 
-  test('5,000 keys change at once, in small batches of one partition with few in flight', async () => {
+  test('5,000 keys change at once, in small batches, each routed to its partition, with few in flight', async () => {
     const { start, select } = setUp();
-    const { batch } = cassandra.Client.prototype;
-    const seen = { inFlight: 0, mostInFlight: 0, mostRows: 0, mostPartitions: 0 };
-    const watched = async function (this: cassandra.Client, queries: { params: unknown[] }[], options: object) {
+    const handler = createRequire(import.meta.url)('cassandra-driver/lib/request-handler.js');
+    const { send } = handler;
+    const seen = { inFlight: 0, mostInFlight: 0, mostRows: 0, partitions: new Set<string>() };
+    const spy = vi.spyOn(handler, 'send').mockImplementation((...args: unknown[]) => {
+      const { batch } = args[0] as { batch?: EncodedBatch };
+      if (!batch) return send(...args);
       seen.mostInFlight = Math.max(seen.mostInFlight, ++seen.inFlight);
-      seen.mostRows = Math.max(seen.mostRows, queries.length);
-      seen.mostPartitions = Math.max(seen.mostPartitions, new Set(queries.map(({ params }) => Number(params[0]))).size);
-      return Reflect.apply(batch, this, [queries, options]).finally(() => seen.inFlight--);
-    };
-    const spy = vi.spyOn(cassandra.Client.prototype, 'batch').mockImplementation(watched as never);
+      seen.mostRows = Math.max(seen.mostRows, batch.count);
+      seen.partitions.add(batch.routingKey.toString('hex'));
+      return send(...args).finally(() => seen.inFlight--);
+    });
     onTestFinished(() => spy.mockRestore());
 
     const job = await start(SPEEDS);
     await job.show(...Array.from({ length: 5000 }, (_, id) => at((id % 3) * 3600, { id })));
     expect(await select('count(*) AS rows, sum(n) AS n')).toEqual([{ rows: 5000, n: 5000 }]);
-    expect(seen).toMatchObject({ mostInFlight: 32, mostRows: 100, mostPartitions: 1 });
+    expect(seen).toMatchObject({ mostInFlight: 32, mostRows: 100 });
+    expect([...seen.partitions].sort()).toEqual(
+      [0, 1, 2].map((hour) => (START + hour * 3_600_000).toString(16).padStart(16, '0')),
+    );
   });
 
   test('the latest position by event time decides who is inside, until it is older than linger', async () => {
@@ -160,7 +166,7 @@ describe.skipIf(!hasServers)('views in Cassandra', { timeout: 200_000 }, () => {
         stdin: JSON.stringify(at(1)),
       });
     expect(await load()).toMatchObject({ status: 1, stderr: expect.stringContaining('did not make it') });
-    await query(`ALTER TABLE ${name}.v WITH comment = 'fleetlake view, format 2'`);
+    await query(`ALTER TABLE ${name}.v WITH comment = 'fleetlake view, format 3'`);
     expect(await load()).toMatchObject({ status: 1, stderr: expect.stringContaining('Upgrade fleetlake') });
     expect(await select('k')).toEqual([{ k: 1 }]);
   });

@@ -1,9 +1,9 @@
+import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { withDatabase } from '../../src/base/duckdb.js';
-import { windowKey } from '../../src/live/cassandra/view-table.js';
 import { withWindowKeySql } from '../../src/live/cassandra/window-key.js';
-import type { Row } from '../../src/live/rows.js';
+import { rowKey, type Row } from '../../src/live/rows.js';
 import { columnDefinitions } from '../../src/pipeline/names.js';
 import type { Column } from '../../src/pipeline/types.js';
 
@@ -27,7 +27,13 @@ const group = fc.tuple(
   fc.option(fc.bigInt({ min: BigInt(Date.UTC(1600, 0)) * 1000n, max: BigInt(Date.UTC(2200, 0)) * 1000n })),
 );
 
-test('both engines give a group the same key in Cassandra', () =>
+/** As tables of format 1 hold it. */
+function windowKey(row: Row, by: string[]) {
+  const key = rowKey(row, by);
+  return key.length <= 200 ? key : createHash('sha256').update(key).digest('hex');
+}
+
+test('a group keeps the key that stored tables have for it', () =>
   withDatabase('America/Chicago', async (db) => {
     await db.run(`CREATE TABLE groups (${columnDefinitions(BY)})`);
     const rows = fc.sample(group, { numRuns: 3000, seed: 1 }).map(([text, double, integer, flag, timeUs]) => {

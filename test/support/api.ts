@@ -5,7 +5,7 @@ import { silentLog } from '../../src/base/log.js';
 import { Cassandra } from '../../src/live/cassandra/client.js';
 import { CassandraStore } from '../../src/live/cassandra/store.js';
 import { MemoryStore } from '../../src/live/memory.js';
-import { destinationsOf } from '../../src/stream/destinations.js';
+import { destinationsOf } from '../../src/stream/publish/destinations.js';
 import type { JobStatus } from '../../src/stream/status.js';
 import { AUSTIN_YAML, austinMessages } from './austin.js';
 import { eventually } from './cli.js';
@@ -57,7 +57,7 @@ export async function servedJob(pipelineText: string, address?: string) {
   onTestFinished(() => cassandra?.close());
   const live = cassandra ? new CassandraStore(cassandra, pipeline) : memory;
   const job = await openEngine(lakeDir, pipeline, (writer) =>
-    destinationsOf({ ...pipeline, outputs: [] }, { cassandra, memory }, () => writer.clock.nextUs(), silentLog),
+    destinationsOf({ ...pipeline, outputs: [] }, { cassandra, memory }, writer, silentLog),
   );
   const status = (): JobStatus => {
     const { events, rejected, duplicates, late, nowMs } = job.engine.tally;

@@ -8,7 +8,7 @@ import type { Pipeline } from '../../src/pipeline/model.js';
 import type { Layout } from '../../src/pipeline/types.js';
 import { drain } from '../../src/stream/drain.js';
 import { Engine } from '../../src/stream/engine.js';
-import type { Destination } from '../../src/stream/follower.js';
+import type { Destination } from '../../src/stream/publish/destinations.js';
 import { tempDir } from './files.js';
 import { queryLake } from './rows.js';
 
@@ -40,11 +40,12 @@ export async function openEngine(
   dir: string,
   pipeline: Pipeline,
   destinations: (writer: LakeWriter) => Destination[] = () => [],
+  log = silentLog,
 ) {
   const writer = await LakeWriter.open(dir, pipeline, { standby: false, log: silentLog });
-  const engine = await Engine.open(writer, destinations(writer), silentLog);
+  const engine = await Engine.open(writer, destinations(writer), log);
   let closing: Promise<void> | undefined;
-  const settled = () => Promise.all(engine.followers.map(({ delivery }) => delivery.settled()));
+  const settled = () => Promise.all(engine.feeds.map(({ link }) => link.settled()));
   const crash = () =>
     (closing ??= settled()
       .then(() => engine.close())
@@ -59,7 +60,7 @@ export async function openEngine(
       engine.ingest(batchOf(messages, Number(engine.checkpoint.positions.test ?? 0), layout)),
     async catchUp() {
       const behind = await drain(engine, 40_000);
-      if (behind.length > 0) throw behind[0].delivery.error ?? new Error(`${behind[0].delivery.sink.name} is behind`);
+      if (behind.length > 0) throw behind[0].link.error ?? new Error(`${behind[0].link.sink.name} is behind`);
     },
   };
 }

@@ -15,7 +15,7 @@ interface Asset {
 
 type Answer = [status: number, body?: object];
 
-/** A stand-in for ThingsBoard 4.3: the five calls that the output makes, with their errors. */
+/** A stand-in for ThingsBoard 4.3: the six calls that the output makes, with their errors. */
 export async function standInThingsBoard() {
   const login = { username: 'tenant@example.org', password: randomUUID() };
   const state = {
@@ -33,6 +33,15 @@ export async function standInThingsBoard() {
   function make(name: string, type: string) {
     state.assets.set(name, { id: { id: randomUUID(), entityType: 'ASSET' }, name, type, series: {} });
     return state.assets.get(name)!;
+  }
+
+  function remove({ series }: Asset, query: URLSearchParams): Answer {
+    for (const ts of Object.keys(series).map(Number)) {
+      if (!(ts >= Number(query.get('startTs')) && ts < Number(query.get('endTs')))) continue;
+      for (const key of query.get('keys')!.split(',')) delete series[ts][key];
+      if (Object.keys(series[ts]).length === 0) delete series[ts];
+    }
+    return [200];
   }
 
   function answer(url: URL, authorization: unknown, source: string): Answer {
@@ -54,10 +63,11 @@ export async function standInThingsBoard() {
       state.losesRace = false;
       return state.assets.has(body.name) ? [400, { errorCode: 31 }] : [200, make(body.name, body.type)];
     }
-    const id = /^\/api\/plugins\/telemetry\/ASSET\/(.+)\/timeseries\/ANY$/.exec(url.pathname)?.[1];
+    const id = /^\/api\/plugins\/telemetry\/ASSET\/(.+)\/timeseries\/(ANY|delete)$/.exec(url.pathname)?.[1];
     const asset = [...state.assets.values()].find((candidate) => candidate.id.id === id);
     if (!asset) return [404, { errorCode: 32 }];
     if (state.refusals.length > 0) return [state.refusals.shift()!, { errorCode: 33 }];
+    if (url.pathname.endsWith('/delete')) return remove(asset, url.searchParams);
     for (const { ts, values } of JSON.parse(source.replace(/-?\d+\.\d{17,}/g, '"$&"')))
       asset.series[ts] = { ...asset.series[ts], ...values };
     return [200];

@@ -2,23 +2,15 @@ import cassandra from 'cassandra-driver';
 import pLimit from 'p-limit';
 import { FleetlakeError, messageOf } from '../../base/errors.js';
 import type { Row } from '../rows.js';
-import { cqlName, cqlText, type TableDefinition, type TableName } from './cql.js';
+import { encodeBatches, type ColumnStatements } from './batches.js';
+import { cqlName, cqlText, type CqlTable, type CqlTableName } from './cql.js';
 import { openDriver } from './driver.js';
+import { prepare, sendBatch } from './encoded-batch.js';
 import { clientOptions, replication } from './settings.js';
 
 const { errors, types } = cassandra;
 
 const MAX_IN_FLIGHT = 32;
-const MAX_BATCH_ROWS = 100;
-/** Under the 50 KiB at which Cassandra, by default, refuses a batch. */
-const MAX_BATCH_BYTES = 32 * 1024;
-
-export interface Statement {
-  query: string;
-  params: unknown[];
-  /** Statements with the same value here change one partition, and so may share a batch. */
-  partition: unknown;
-}
 
 /** The connection to a cluster. Every statement is prepared, and only so many are in flight. */
 export class Cassandra {
@@ -42,27 +34,40 @@ export class Cassandra {
     });
   }
 
-  async write(statements: Statement[], timestampUs: number): Promise<void> {
-    const options = { timestamp: timestampUs, logged: false };
-    const queue = batches(statements).values();
-    let hasFailed = false;
-    const send = (batch: Statement[]): Promise<unknown> =>
-      batch.length === 1
-        ? this.#client.execute(batch[0]!.query, batch[0]!.params, options)
-        : this.#client.batch(batch, options);
-    const worker = async (): Promise<void> => {
-      for (const batch of queue) {
-        if (hasFailed) return;
-        await this.#writes(send, batch);
+  /** One statement. With no timestamp it has the clock's. */
+  async execute(query: string, params: unknown[], timestampUs?: number): Promise<void> {
+    await this.#explained(() => this.#client.execute(query, params, { timestamp: timestampUs }));
+  }
+
+  /** Takes the next of `all` only as batches are sent, so few rows are in memory at once. */
+  async write(all: Iterable<ColumnStatements>, timestampUs: number): Promise<void> {
+    const sending = new Set<Promise<unknown>>();
+    await this.#explained(async () => {
+      for (const statements of all) {
+        if (statements.rows.length === 0) continue;
+        for (const batch of encodeBatches(statements, await prepare(this.#client, statements.query))) {
+          if (sending.size >= MAX_IN_FLIGHT) await Promise.race(sending);
+          const sent: Promise<unknown> = this.#writes(sendBatch, this.#client, batch, timestampUs).then(() =>
+            sending.delete(sent),
+          );
+          // One that fails stays in the set, for a later wait to throw.
+          sent.catch(() => {});
+          sending.add(sent);
+        }
       }
-    };
-    await this.#explained(() =>
-      Promise.all(Array.from({ length: Math.min(MAX_IN_FLIGHT, statements.length) }, worker)),
-    ).finally(() => (hasFailed = true));
+      await Promise.all(sending);
+    });
+  }
+
+  /** It changes when the table is dropped and made again. */
+  async tableId({ keyspace, table }: CqlTableName): Promise<string | undefined> {
+    const query = 'SELECT id FROM system_schema.tables WHERE keyspace_name = ? AND table_name = ?';
+    const [found] = await this.read(query, [keyspace, table]);
+    return found && String(found.id);
   }
 
   /** The table as the cluster has it, if it does. */
-  async describe({ keyspace, table }: TableName): Promise<TableDefinition | undefined> {
+  async describe({ keyspace, table }: CqlTableName): Promise<CqlTable | undefined> {
     const where = 'WHERE keyspace_name = ? AND table_name = ?';
     const [found] = await this.read(`SELECT comment FROM system_schema.tables ${where}`, [keyspace, table]);
     if (!found) return undefined;
@@ -102,26 +107,6 @@ export class Cassandra {
       throw explain(error, this.addresses.join(','));
     }
   }
-}
-
-function batches(statements: Statement[]): Statement[][] {
-  const open = new Map<unknown, { batch: Statement[]; bytes: number }>();
-  const all: Statement[][] = [];
-  for (const statement of statements) {
-    const bytes = statement.params.reduce<number>(
-      (sum, value) => sum + 12 + (typeof value === 'string' ? 3 * value.length : 8),
-      0,
-    );
-    let current = open.get(statement.partition);
-    if (!current || current.batch.length >= MAX_BATCH_ROWS || current.bytes + bytes > MAX_BATCH_BYTES) {
-      current = { batch: [], bytes: 0 };
-      open.set(statement.partition, current);
-      all.push(current.batch);
-    }
-    current.batch.push(statement);
-    current.bytes += bytes;
-  }
-  return all;
 }
 
 function explain(error: unknown, address: string): FleetlakeError {

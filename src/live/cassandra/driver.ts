@@ -4,18 +4,18 @@ import cassandra, { type ClientOptions } from 'cassandra-driver';
 
 /**
  * The driver's `shutdown` does nothing while it is connecting, and waits for a stalled node otherwise. It has no way to
- * its sockets, so this file, and no other, reaches into it for them. That is why its minor version is pinned.
+ * its sockets, so this file reaches into it for them. For this and for encoded-batch.ts, its minor version is pinned.
  */
 
-interface Connection {
+interface DriverConnection {
   options: object;
   netClient: Socket;
   clearAndInvokePending(): void;
 }
-interface Host {
+interface DriverHost {
   shutdown(): Promise<void>;
 }
-type Open = (this: Connection, done: (error?: Error) => void) => void;
+type Open = (this: DriverConnection, done: (error?: Error) => void) => void;
 
 /** By a client's options, which each of its connections shares. */
 const clients = new WeakMap<object, { sockets: Set<Socket>; isClosed: boolean }>();
@@ -45,8 +45,8 @@ export function openDriver(options: ClientOptions): { client: cassandra.Client; 
   clients.set(client.options, state);
   // After losing every connection the driver replaces a node's record, and forgets to end the old one's timers. It
   // still routes requests by the old one, so that must last until the client closes.
-  const replaced: Host[] = [];
-  client.on('hostRemove', (host: Host) => replaced.push(host));
+  const replaced: DriverHost[] = [];
+  client.on('hostRemove', (host: DriverHost) => replaced.push(host));
   return {
     client,
     async close() {

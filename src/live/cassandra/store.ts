@@ -1,20 +1,22 @@
+import { isDeepStrictEqual } from 'node:util';
+import pLimit from 'p-limit';
 import { FleetlakeError } from '../../base/errors.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import { EVERY_DATE } from '../../pipeline/ranges.js';
-import type { TimeRange } from '../../pipeline/types.js';
-import { viewColumns } from '../../pipeline/views/kinds.js';
+import { describeView } from '../../pipeline/views/kinds.js';
 import type { View } from '../../pipeline/views/view.js';
 import { markIdentity } from '../identity.js';
-import type { Mark } from '../mark.js';
+import { parseMark, type Mark, type StoredMark } from '../mark.js';
 import type { Row } from '../rows.js';
 import type { LakeIdentity, LiveStore } from '../store.js';
 import type { Cassandra } from './client.js';
-import { cqlNames, cqlTable, tableName } from './cql.js';
-import { MARKS_TABLE, readMarkCql, viewSinkName } from './marks.js';
-import { bucketOf, bucketSpanMs } from './view-table.js';
+import { cqlName, cqlNames, cqlTable, tableName } from './cql.js';
+import { readMarkRow, viewSinkName } from './marks.js';
+import { partitionsIn } from './partitions.js';
+import { readTableRecord } from './shards.js';
+import { bucketSpanMs, viewTable } from './view-table.js';
 
-/** A wider range asks which partitions exist, and does not try each. */
-const MAX_GUESSED_BUCKETS = 32;
+const MAX_READS_AT_ONCE = 4;
 
 /** Reads the views' own tables. */
 export class CassandraStore implements LiveStore {
@@ -25,64 +27,59 @@ export class CassandraStore implements LiveStore {
     private readonly pipeline: Pipeline,
   ) {}
 
-  async rows(name: string, range = EVERY_DATE): Promise<Row[]> {
-    const view = this.#view(name);
-    if (view.kind !== 'window') return this.cassandra.read(this.#select(view));
-    const spanMs = bucketSpanMs(view, this.pipeline);
-    const query = `${this.#select(view)} WHERE window_bucket = ? AND window_start >= ? AND window_start < ?`;
-    const pages: Row[][] = [];
-    for (const bucketMs of await this.#buckets(view, range, spanMs)) {
-      const bounds = [bucketMs, Math.max(bucketMs, range.fromMs), Math.min(bucketMs + spanMs, range.toMs)];
-      pages.push(
-        await this.cassandra.read(
-          query,
-          bounds.map((ms) => new Date(ms)),
-        ),
+  async rows(viewName: string, starts = EVERY_DATE): Promise<Row[]> {
+    const [view, name] = [describeView(this.#view(viewName)), tableName(this.pipeline.name, viewName)];
+    const select = `SELECT ${cqlNames(view.columns.map((column) => column.name))} FROM ${cqlTable(name)}`;
+    if (!view.timeline) return this.cassandra.read(select);
+
+    const [{ start }, spanMs] = [view.timeline, bucketSpanMs(view.timeline, this.pipeline)];
+    const { shards = 1 } = (await readTableRecord(this.cassandra, name)) ?? {};
+    const definition = viewTable(view, shards);
+    const conditions = [
+      ...definition.partitionKey.map((column) => `${cqlName(column)} = ?`),
+      `${cqlName(start)} >= ?`,
+      `${cqlName(start)} < ?`,
+    ];
+    const partitions = await partitionsIn(this.cassandra, { name, definition, shards }, [starts], spanMs);
+    const inTurn = pLimit(MAX_READS_AT_ONCE);
+    const pages = await Promise.all(
+      partitions.map(({ key, bucketMs }) =>
+        inTurn(() => {
+          const bounds = [Math.max(bucketMs, starts.fromMs), Math.min(bucketMs + spanMs, starts.toMs)];
+          return this.cassandra.read(`${select} WHERE ${conditions.join(' AND ')}`, [
+            ...key,
+            ...bounds.map((ms) => new Date(ms)),
+          ]);
+        }),
+      ),
+    );
+    return shards > 1 ? pages.flat().sort((a, b) => Number(a[start]) - Number(b[start])) : pages.flat();
+  }
+
+  async mark(viewName: string, lake?: LakeIdentity): Promise<Mark | undefined> {
+    const { pipeline } = this;
+    const view = this.#view(viewName);
+    const text = await readMarkRow(this.cassandra, pipeline.name, viewSinkName(tableName(pipeline.name, viewName)));
+    if (lake)
+      return parseMark(
+        text,
+        markIdentity(lake['table-uuid'], pipeline, { view, keepMs: pipeline.live.keepMs }),
+        lake.location,
       );
-    }
-    return pages.flat();
+    const mark = JSON.parse(text ?? '{}') as StoredMark;
+    return mark.of === undefined ? undefined : mark;
   }
 
-  async mark(name: string, lake?: LakeIdentity): Promise<Mark | undefined> {
-    const view = this.#view(name);
-    const { keyspace, table } = tableName(this.pipeline.name, name);
-    if (view.kind === 'geofence') {
-      // A geofence is rewritten whole, and keeps no mark.
-      return (await this.cassandra.describe({ keyspace, table })) && { sequence: Infinity, unsure: [] };
-    }
-    const marks = { keyspace, table: MARKS_TABLE };
-    const [row] = await this.cassandra
-      .read(readMarkCql(marks), [viewSinkName({ keyspace, table })])
-      .catch(async (error: unknown) => {
-        if (await this.cassandra.describe(marks)) throw error;
-        return [];
-      });
-    const mark = JSON.parse((row?.mark as string | undefined) ?? '{}') as Mark & { of?: string };
-    if (!lake) return mark.of === undefined ? undefined : mark;
-    const identity = markIdentity(lake['table-uuid'], this.pipeline, { view, keepMs: this.pipeline.live.keepMs });
-    return mark.of === identity ? mark : undefined;
-  }
-
-  async #buckets(view: View, { fromMs, toMs }: TimeRange, spanMs: number): Promise<number[]> {
-    const firstMs = bucketOf(fromMs, spanMs);
-    const count = Math.ceil((toMs - firstMs) / spanMs);
-    if (count <= MAX_GUESSED_BUCKETS) return Array.from({ length: count }, (_, index) => firstMs + index * spanMs);
-    const rows = await this.cassandra.read(`SELECT DISTINCT window_bucket FROM ${this.#table(view)}`);
-    const bucketsMs = rows.map((row) => Number(row.window_bucket));
-    return bucketsMs.filter((ms) => ms + spanMs > fromMs && ms < toMs).sort((a, b) => a - b);
+  /** Whether the view has a table of the shape that its definition gives. */
+  async hasTable(viewName: string): Promise<boolean> {
+    const name = tableName(this.pipeline.name, viewName);
+    const [found, record] = await Promise.all([this.cassandra.describe(name), readTableRecord(this.cassandra, name)]);
+    return isDeepStrictEqual(found, viewTable(describeView(this.#view(viewName)), record?.shards));
   }
 
   #view(name: string): View {
     const view = this.pipeline.views.find((candidate) => candidate.name === name);
     if (!view) throw new FleetlakeError('usage', `The pipeline has no view "${name}".`);
     return view;
-  }
-
-  #table(view: View): string {
-    return cqlTable(tableName(this.pipeline.name, view.name));
-  }
-
-  #select(view: View): string {
-    return `SELECT ${cqlNames(viewColumns(view).map(({ name }) => name))} FROM ${this.#table(view)}`;
   }
 }

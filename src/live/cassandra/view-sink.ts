@@ -1,81 +1,117 @@
 import { isDeepStrictEqual } from 'node:util';
 import { FleetlakeError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { identifier } from '../../base/quote.js';
 import type { Pipeline } from '../../pipeline/model.js';
-import type { TimeRange } from '../../pipeline/types.js';
-import { viewColumns } from '../../pipeline/views/kinds.js';
-import type { View } from '../../pipeline/views/view.js';
-import type { WindowView } from '../../pipeline/views/window/model.js';
-import type { Row } from '../rows.js';
-import { windowStartMs, type Sink, type Update } from '../sink.js';
-import type { Statement } from './client.js';
-import { cqlName, cqlTable, createTableCql, deleteCql, insertCql, tableName, type TableName } from './cql.js';
-import { CassandraMark, viewSinkName, type CassandraTarget } from './marks.js';
-import { bucketOf, bucketSpanMs, COMMENT_PREFIX, TABLE_FORMAT, viewTable, windowKey } from './view-table.js';
+import type { ViewDescription } from '../../pipeline/views/description.js';
+import type { Chunk, ResultRows } from '../result-rows.js';
+import type { Replacement, Sink } from '../sink.js';
+import type { ColumnStatements } from './batches.js';
+import { cqlTable, createTableCql, deleteCql, insertCql, tableName, type CqlTable, type CqlTableName } from './cql.js';
+import { CassandraMark, ensureMarksTable, viewSinkName, type CassandraTarget } from './marks.js';
+import { RangeDeletes } from './range-deletes.js';
+import { BucketSizes, MAX_PARTITION_ROWS, MAX_SHARDS, readTableRecord, tableRow } from './shards.js';
+import { COMMENT_PREFIX, TABLE_FORMAT, tableRowsSql, viewTable } from './view-table.js';
 
 /** Three hours, as long as a node keeps hints. Anything that a longer outage brings back, `rebuild` removes. */
 export const GC_GRACE_SECONDS = 10_800;
 
+/** Half of the 1,000 tombstones at which Cassandra warns. One tombstone on a partition hides all older ones. */
+const REMOVALS_PER_REWRITE = 500;
+
+/** What `open` found or made. */
+interface OpenTable {
+  definition: CqlTable;
+  shards: number;
+  /** Whether it is made again with more shards when it needs them. */
+  mayGrow: boolean;
+  sizes?: BucketSizes;
+  deletes: RangeDeletes;
+}
+
 /** A view's own table. */
 export class CassandraViewSink implements Sink {
   readonly name: string;
+  readonly dropsRanges = true;
   readonly marks: CassandraMark;
-  /** Half of the 1,000 tombstones at which Cassandra warns. One tombstone on a partition hides all older ones. */
-  readonly removalsPerRewrite = 500;
-  readonly #table: TableName;
-  #floorMs = -Infinity;
+  readonly #name: CqlTableName;
+  #table!: OpenTable;
+  #neededShards = 1;
+  #removals = 0;
 
   constructor(
     private readonly target: CassandraTarget,
     private readonly pipeline: Pipeline,
-    private readonly view: View,
+    private readonly view: ViewDescription,
+    private readonly log: Log,
   ) {
-    this.#table = tableName(target.keyspace, view.name);
-    this.name = viewSinkName(this.#table);
+    this.#name = tableName(target.keyspace, view.name);
+    this.name = viewSinkName(this.#name);
     this.marks = new CassandraMark(target, this.name);
   }
 
-  /** Makes the table, or makes it anew if the view has changed its shape. */
+  get needsRewrite(): boolean {
+    return this.#removals > REMOVALS_PER_REWRITE;
+  }
+
+  /** Makes the table, or makes it anew if the view has changed its shape or its number of shards. */
   async open(): Promise<void> {
+    const { cassandra, keyspace, confirmOwner } = this.target;
+    const { live } = this.pipeline;
+    await confirmOwner();
+    await ensureMarksTable(cassandra, keyspace);
+    const [found, record] = await Promise.all([cassandra.describe(this.#name), readTableRecord(cassandra, this.#name)]);
+    const shards = this.view.timeline ? (live.shards ?? Math.max(record?.shards ?? 1, this.#neededShards)) : 1;
+    const definition = viewTable(this.view, shards);
+    const isRight = isDeepStrictEqual(definition, found) && shards === (record?.shards ?? 1);
+    if (!isRight) await this.#makeAnew(found, definition, shards);
+    this.#table = {
+      definition,
+      shards,
+      mayGrow: live.shards === undefined && (record !== undefined || !isRight) && shards < MAX_SHARDS,
+      sizes: this.view.timeline && new BucketSizes(shards, live.windowsPerPartition),
+      deletes: new RangeDeletes(cassandra, { name: this.#name, definition, shards }, this.view, this.pipeline),
+    };
+  }
+
+  identify(): Promise<string | undefined> {
+    return this.target.cassandra.tableId(this.#name);
+  }
+
+  columnsSql(rows: string): string {
+    const { shards, sizes } = this.#table;
+    const sql = tableRowsSql(this.view, this.pipeline, shards, rows);
+    const sample = sizes?.sampleSql(`${identifier(this.view.timeline!.start)}, window_key`);
+    return sample ? `SELECT *, ${sample} AS _sample FROM (${sql})` : sql;
+  }
+
+  async replace({ rows, times }: Replacement): Promise<void> {
+    const { cassandra, nextTimestampUs, confirmOwner } = this.target;
+    await confirmOwner();
+    // Deletes are sent after the rows but stamped before them, so that a reader never finds a gap.
+    const [deletedUs, writtenUs] = [nextTimestampUs(), nextTimestampUs()];
+    const deletes = await this.#table.deletes.of(times);
+    await cassandra.write(this.#statements(rows), writtenUs);
+    await cassandra.write(deletes, deletedUs);
+    if (times.length > 0) this.#removals = 0;
+  }
+
+  async #makeAnew(found: CqlTable | undefined, definition: CqlTable, shards: number): Promise<void> {
     const { cassandra } = this.target;
-    this.#floorMs = -Infinity;
-    await this.marks.open();
-    const [wanted, found] = [viewTable(this.view), await cassandra.describe(this.#table)];
-    if (isDeepStrictEqual(wanted, found)) return;
+    const { keyspace } = this.#name;
     if (found) this.#checkIsOurs(found.comment);
     // The mark goes first: were it to outlive the table, a new table would count as filled.
     await this.marks.forget();
-    const { keyspace } = this.#table;
-    if (found) await cassandra.changeSchema(keyspace, `DROP TABLE IF EXISTS ${cqlTable(this.#table)}`);
+    if (found) await cassandra.changeSchema(keyspace, `DROP TABLE IF EXISTS ${cqlTable(this.#name)}`);
+    await new CassandraMark(this.target, tableRow(this.#name)).save(JSON.stringify({ shards }));
     await cassandra.changeSchema(
       keyspace,
-      createTableCql(this.#table, wanted, [`gc_grace_seconds = ${GC_GRACE_SECONDS}`]),
+      createTableCql(this.#name, definition, [`gc_grace_seconds = ${GC_GRACE_SECONDS}`]),
     );
   }
 
-  async write({ rows, removed = [], replaced = [], floorMs = -Infinity }: Update): Promise<void> {
-    const { view } = this;
-    const { cassandra, nextTimestampUs } = this.target;
-    // Deletes are sent after the rows but stamped before them, so that a reader never finds a gap.
-    const [deletedUs, writtenUs] = [nextTimestampUs(), nextTimestampUs()];
-    await cassandra.write(view.kind === 'window' ? this.#windowRows(view, rows) : this.#insideRows(rows), writtenUs);
-
-    const deletes = replaced === 'all' ? await this.#dropPartitions(() => true) : [];
-    if (view.kind === 'geofence') {
-      const query = deleteCql(this.#table, ['place', view.entity.name]);
-      deletes.push(
-        ...removed.map((row) => ({ query, params: [row.place, row[view.entity.name]], partition: row.place })),
-      );
-    } else if (replaced !== 'all') {
-      deletes.push(
-        ...replaced.flatMap((range) => this.#dropRange(view, range)),
-        ...(await this.#expire(view, floorMs)),
-      );
-    }
-    await cassandra.write(deletes, deletedUs);
-  }
-
   #checkIsOurs(comment: string): void {
-    const table = cqlTable(this.#table);
+    const table = cqlTable(this.#name);
     if (!comment.startsWith(COMMENT_PREFIX)) {
       const advice = 'Rename the view; an output can fill a table that you already have.';
       throw new FleetlakeError('cassandra', `The table ${table} exists, and fleetlake did not make it. ${advice}`);
@@ -88,49 +124,53 @@ export class CassandraViewSink implements Sink {
     }
   }
 
-  /** A measure never goes back to NULL, so NULL is left unset, which leaves no tombstone. */
-  #windowRows(view: WindowView, rows: Row[]): Statement[] {
-    const columns = viewColumns(view).map(({ name }) => name);
-    const [by, spanMs] = [view.by.map(({ name }) => name), bucketSpanMs(view, this.pipeline)];
-    const query = insertCql(this.#table, ['window_bucket', 'window_key', ...columns]);
-    return rows.map((row) => {
-      const partition = bucketOf(windowStartMs(row), spanMs);
-      const params = [new Date(partition), windowKey(row, by), ...columns.map((column) => row[column] ?? undefined)];
-      return { query, params, partition };
-    });
-  }
-
-  #insideRows(rows: Row[]): Statement[] {
-    const columns = viewColumns(this.view).map(({ name }) => name);
-    const query = insertCql(this.#table, columns);
-    return rows.map((row) => ({ query, params: columns.map((column) => row[column]), partition: row.place }));
-  }
-
-  #dropRange(view: WindowView, { fromMs, toMs }: TimeRange): Statement[] {
-    const query = `${deleteCql(this.#table, ['window_bucket'])} AND window_start >= ? AND window_start < ?`;
-    const spanMs = bucketSpanMs(view, this.pipeline);
-    const statements: Statement[] = [];
-    for (let partition = bucketOf(fromMs, spanMs); partition < toMs; partition += spanMs) {
-      statements.push({ query, params: [partition, fromMs, toMs].map((ms) => new Date(ms)), partition });
+  *#statements(rows: ResultRows): Generator<ColumnStatements> {
+    const { columns, partitionKey, clusteringKey } = this.#table.definition;
+    const key = [...partitionKey, ...clusteringKey];
+    const names = [...new Set([...key, ...columns.keys()])];
+    // Where only a dropped range can turn a cell NULL, NULL is left unset, which leaves no tombstone.
+    const absent = this.view.timeline?.onlyGrows ? undefined : null;
+    for (const chunk of rows.chunks()) {
+      const values = names.map((name) =>
+        chunk.column(name === 'window_shard' && key.includes(name) ? '_shard' : name).map((value) => value ?? absent),
+      );
+      if (this.view.timeline) this.#watchSize(chunk, values[0] as bigint[], values[partitionKey.length] as bigint[]);
+      const [gone, places] = [chunk.column('_gone'), [...Array(chunk.length).keys()]];
+      const [removed, partitionColumns] = [places.filter((row) => gone[row]), partitionKey.length];
+      this.#removals += removed.length;
+      yield {
+        query: insertCql(this.#name, names),
+        columns: values,
+        partitionColumns,
+        rows: places.filter((row) => !gone[row]),
+      };
+      yield {
+        query: deleteCql(this.#name, key),
+        columns: values.slice(0, key.length),
+        partitionColumns,
+        rows: removed,
+      };
     }
-    return statements;
   }
 
-  async #expire(view: WindowView, floorMs: number): Promise<Statement[]> {
-    if (floorMs <= this.#floorMs) return [];
-    const spanMs = bucketSpanMs(view, this.pipeline);
-    const [bucketMs, lastBucketMs] = [bucketOf(floorMs, spanMs), bucketOf(this.#floorMs, spanMs)];
-    this.#floorMs = floorMs;
-    const whole = bucketMs > lastBucketMs ? await this.#dropPartitions((bucket) => Number(bucket) < bucketMs) : [];
-    return [...whole, ...this.#dropRange(view, { fromMs: bucketMs, toMs: floorMs })];
-  }
-
-  async #dropPartitions(isDropped: (partition: unknown) => boolean): Promise<Statement[]> {
-    const [column = ''] = viewTable(this.view).partitionKey;
-    const rows = await this.target.cassandra.read(`SELECT DISTINCT ${cqlName(column)} FROM ${cqlTable(this.#table)}`);
-    const query = deleteCql(this.#table, [column]);
-    return rows.flatMap(({ [column]: partition }) =>
-      isDropped(partition) ? { query, params: [partition], partition } : [],
+  /** Fails the write if the table is to be split, which the next `open` does. */
+  #watchSize(chunk: Chunk, buckets: bigint[], starts: bigint[]): void {
+    const { sizes, mayGrow, deletes } = this.#table;
+    deletes.noteWritten(buckets);
+    const needed = sizes?.add(buckets, starts, chunk.column('_sample') as (number | null)[]);
+    if (needed === undefined) return;
+    const shards = Math.min(needed, MAX_SHARDS);
+    const trouble = `A partition of ${cqlTable(this.#name)} has outgrown ${MAX_PARTITION_ROWS.toLocaleString('en')} rows.`;
+    if (mayGrow) {
+      this.#neededShards = shards;
+      const news = `The table is made again with ${shards} shards, so a CQL query must name window_shard too. Set live.shards to fix their number.`;
+      this.log.warn({ sink: this.name, shards }, `${trouble} ${news}`);
+      throw new FleetlakeError('cassandra', `${cqlTable(this.#name)} is being split.`, { retryable: true });
+    }
+    this.#table.sizes = undefined;
+    this.log.warn(
+      { sink: this.name },
+      `${trouble} To split it, set live.shards to ${shards}; a CQL query must then name window_shard too.`,
     );
   }
 }

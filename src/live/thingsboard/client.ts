@@ -12,17 +12,26 @@ interface Tokens {
   refreshToken: string;
 }
 
-interface Reply {
+interface BoardCall {
+  method: 'GET' | 'POST' | 'DELETE';
+  path: string;
+  body?: unknown;
+}
+
+interface BoardReply {
   status: number;
   body: unknown;
 }
 
-export interface Reading {
+export interface Telemetry {
   ts: number;
   values: Record<string, unknown>;
 }
 
-const isOk = ({ status }: Reply): boolean => status >= 200 && status < 300;
+const post = (path: string, body: unknown): BoardCall => ({ method: 'POST', path, body });
+const telemetryPath = (assetId: string): string =>
+  `/api/plugins/telemetry/ASSET/${encodeURIComponent(assetId)}/timeseries`;
+const isOk = ({ status }: BoardReply): boolean => status >= 200 && status < 300;
 
 /** ThingsBoard's REST API, as a tenant's user. After a failure, the caller backs off. */
 export class ThingsBoard {
@@ -30,7 +39,7 @@ export class ThingsBoard {
   readonly #assetIds = new Map<string, string>();
 
   constructor(
-    private readonly url: string,
+    readonly url: string,
     private readonly login: { username: string; password: string },
   ) {}
 
@@ -46,56 +55,75 @@ export class ThingsBoard {
   }
 
   /** Posts to the asset of this name, which is made if it is missing. False if ThingsBoard will never take the name. */
-  async post(asset: { name: string; type: string }, readings: Reading[]): Promise<boolean> {
+  async post(asset: { name: string; type: string }, readings: Telemetry[]): Promise<boolean> {
     const id = this.#assetIds.get(asset.name) ?? (await this.#findOrMake(asset));
     if (id === undefined) return false;
     // Forgotten until the post succeeds, as the asset may have been deleted.
     this.#assetIds.delete(asset.name);
-    this.#check(await this.#call(`/api/plugins/telemetry/ASSET/${encodeURIComponent(id)}/timeseries/ANY`, readings));
+    this.#check(await this.#call(post(`${telemetryPath(id)}/ANY`, readings)));
     this.#assetIds.set(asset.name, id);
     return true;
   }
 
-  async #findOrMake(asset: { name: string; type: string }): Promise<string | undefined> {
-    const find = (): Promise<Reply> => this.#call(`/api/tenant/assets?assetName=${encodeURIComponent(asset.name)}`);
-    let reply = await find();
-    if (reply.status === 404) reply = await this.#call('/api/asset', asset);
-    // 400 means either that someone else made it first, or that the name is not allowed.
-    if (reply.status === 400) reply = await find();
-    if (reply.status === 400 || reply.status === 404) return undefined;
+  /** Deletes these keys' values at one time. A missing asset has none. */
+  async remove(assetName: string, ts: number, keys: string[]): Promise<void> {
+    const found = this.#assetIds.has(assetName) ? undefined : await this.#find(assetName);
+    if (found && [400, 404].includes(found.status)) return;
+    const id = found ? this.#idIn(found) : this.#assetIds.get(assetName)!;
+    // The span leaves out its end. Without the last parameter, an asset whose newest value goes would have no latest.
+    const query = `keys=${keys.join(',')}&startTs=${ts}&endTs=${ts + 1}&rewriteLatestIfDeleted=true`;
+    this.#assetIds.delete(assetName);
+    this.#check(await this.#call({ method: 'DELETE', path: `${telemetryPath(id)}/delete?${query}` }));
+    this.#assetIds.set(assetName, id);
+  }
+
+  #find(assetName: string): Promise<BoardReply> {
+    return this.#call({ method: 'GET', path: `/api/tenant/assets?assetName=${encodeURIComponent(assetName)}` });
+  }
+
+  #idIn(reply: BoardReply): string {
     return (this.#check(reply) as { id: { id: string } }).id.id;
   }
 
-  async #call(path: string, body?: unknown): Promise<Reply> {
-    const reply = this.#tokens && (await this.#request(path, body, this.#tokens.token));
+  async #findOrMake(asset: { name: string; type: string }): Promise<string | undefined> {
+    let reply = await this.#find(asset.name);
+    if (reply.status === 404) reply = await this.#call(post('/api/asset', asset));
+    // 400 means either that someone else made it first, or that the name is not allowed.
+    if (reply.status === 400) reply = await this.#find(asset.name);
+    if (reply.status === 400 || reply.status === 404) return undefined;
+    return this.#idIn(reply);
+  }
+
+  async #call(call: BoardCall): Promise<BoardReply> {
+    const reply = this.#tokens && (await this.#request(call, this.#tokens.token));
     if (reply && reply.status !== 401) return reply;
     this.#tokens = await this.#newTokens();
-    return this.#request(path, body, this.#tokens.token);
+    return this.#request(call, this.#tokens.token);
   }
 
   async #newTokens(): Promise<Tokens> {
     const refreshed =
-      this.#tokens && (await this.#request('/api/auth/token', { refreshToken: this.#tokens.refreshToken }));
+      this.#tokens && (await this.#request(post('/api/auth/token', { refreshToken: this.#tokens.refreshToken })));
     if (refreshed && isOk(refreshed)) return refreshed.body as Tokens;
-    const reply = await this.#request('/api/auth/login', this.login);
+    const reply = await this.#request(post('/api/auth/login', this.login));
     if (reply.status === 401)
       throw this.#error('it refused the login. Check FLEETLAKE_THINGSBOARD_USERNAME and _PASSWORD');
     return this.#check(reply) as Tokens;
   }
 
   /** Throttling is waited out here. Were the whole write to start again, it might never get to its last assets. */
-  async #request(path: string, body: unknown, token?: string): Promise<Reply> {
+  async #request(call: BoardCall, token?: string): Promise<BoardReply> {
     for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs *= 2) {
-      const reply = await this.#send(path, body, token);
+      const reply = await this.#send(call, token);
       if (reply.status !== 429 || pauseMs > LAST_PAUSE_MS) return reply;
       await sleep(pauseMs, undefined, { ref: false });
     }
   }
 
-  async #send(path: string, body: unknown, token?: string): Promise<Reply> {
+  async #send({ method, path, body }: BoardCall, token?: string): Promise<BoardReply> {
     try {
       const response = await fetch(this.url + path, {
-        method: body === undefined ? 'GET' : 'POST',
+        method,
         headers: { 'content-type': 'application/json', ...(token && { 'x-authorization': `Bearer ${token}` }) },
         body: body === undefined ? undefined : toJson(body),
         redirect: 'manual',
@@ -107,7 +135,7 @@ export class ThingsBoard {
     }
   }
 
-  #check(reply: Reply): unknown {
+  #check(reply: BoardReply): unknown {
     if (!isOk(reply)) throw this.#error(`it answered with status ${reply.status}`);
     return reply.body;
   }

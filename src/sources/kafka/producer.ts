@@ -30,6 +30,14 @@ class Producer {
     await sending.finally(() => this.#sending.delete(sending));
   }
 
+  /** Nothing if there is no such topic. Empty before Kafka 2.8, which gives topics no ids. */
+  async topicId(name: string): Promise<string | undefined> {
+    const { topic } = await this.#cluster.patiently(`look up the topic ${name}`, () =>
+      this.#cluster.metadata({ name, mayCreate: false }),
+    );
+    return topic && (topic.id ?? '');
+  }
+
   /** Creates the topic unless it exists, with the broker's defaults for all that is not given. */
   async ensureTopic(name: string, options: { partitions?: number; compacted?: boolean } = {}): Promise<void> {
     await this.#cluster.patiently(`create the topic ${name}`, async () => {
@@ -46,6 +54,8 @@ class Producer {
         if (brokerCode(cause) !== CODE.topicExists) throw cause;
       }
     });
+    // If it is deleted, the broker must not make it again with its own defaults.
+    if (options.compacted) this.#writers.set(name, new TopicSender(this.#cluster, name, false));
     await this.#writer(name).ready();
   }
 

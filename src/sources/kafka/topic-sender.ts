@@ -32,6 +32,7 @@ export class TopicSender implements TopicRoute {
   constructor(
     readonly cluster: Cluster,
     readonly name: string,
+    private readonly mayCreate = true,
   ) {}
 
   async send(messages: OutgoingMessage[]): Promise<void> {
@@ -66,7 +67,9 @@ export class TopicSender implements TopicRoute {
   }
 
   async #describe(): Promise<Topic> {
-    const { topic } = await this.cluster.metadata({ name: this.name, mayCreate: true });
+    const { topic } = await this.cluster.metadata({ name: this.name, mayCreate: this.mayCreate });
+    if (!topic && this.#topic && !this.mayCreate)
+      throw new FleetlakeError('kafka', `The topic ${this.name} was deleted.`);
     if (!topic) throw new FleetlakeError('kafka', 'it does not exist. Create it first.', { retryable: true });
     this.#seenAtMs = performance.now();
     return (this.#topic = topic);

@@ -1,25 +1,28 @@
-import type { Database } from '../base/duckdb.js';
-import { identifier } from '../base/quote.js';
-import { sum } from '../base/sum.js';
-import { paneAt, paneRange, panesOf, panesPerWindow } from '../pipeline/panes.js';
-import { mergeRanges } from '../pipeline/ranges.js';
-import { changedSql, type DueWindow } from '../pipeline/views/window/changes.js';
-import type { WindowView } from '../pipeline/views/window/model.js';
-import { isSetOfValues, keyColumns, mergeList, partialColumns, partialsSql } from '../pipeline/views/window/sql.js';
-import type { History } from './history.js';
-
-/** The accepted events up to `batch` that were not folded before. */
-export interface Fold {
-  events: string;
-  batch: number;
-  isBacklog: boolean;
-}
+import type { Database } from '../../../base/duckdb.js';
+import { identifier } from '../../../base/quote.js';
+import { sum } from '../../../base/sum.js';
+import { paneAt, paneRange, panesOf, panesPerWindow } from '../../../pipeline/panes.js';
+import { clip, mergeRanges } from '../../../pipeline/ranges.js';
+import type { TimeRange } from '../../../pipeline/types.js';
+import { changedSql, type DueWindow } from '../../../pipeline/views/window/changes.js';
+import type { WindowView } from '../../../pipeline/views/window/model.js';
+import {
+  isSetOfValues,
+  keyColumns,
+  mergeList,
+  partialColumns,
+  partialsSql,
+  standsSql,
+  windowViewSql,
+} from '../../../pipeline/views/window/sql.js';
+import type { History } from '../../history.js';
+import type { CacheParts, Fold } from '../cache.js';
 
 interface Pane {
   rows: number;
   usedAtRound: number;
-  /** The earliest batch among its rows. */
-  firstBatch: number;
+  /** The earliest parcel among its rows. */
+  firstParcel: number;
   /** Whether the table has all of the pane's events. If not, its rows only say which groups have changed. */
   isComplete: boolean;
 }
@@ -34,13 +37,16 @@ const ROWS_PER_STATEMENT = 250_000;
 
 /**
  * Partial results of one view's recent panes, as a cache over the lake. They stand in a table with no index that is
- * only appended to, and now and then written anew. Each row has the number of the last batch that changed it.
+ * only appended to, and now and then written anew. Each row has the number of the last parcel that changed it.
  */
-export class WindowCache {
+export class PaneTable {
+  readonly #db: Database;
+  readonly #history: History;
+  readonly #maxRows: number;
   readonly #table: string;
   readonly #panes = new Map<number, Pane>();
   /** No later pane has events outside the cache, so such a pane starts complete. */
-  #horizon: number;
+  #horizon = -Infinity;
   #round = 0;
   /** Whether the last fold began a pane. */
   #beginsPanes = false;
@@ -50,37 +56,29 @@ export class WindowCache {
   #panesPerLoad = MIN_PANES_PER_LOAD;
 
   private constructor(
-    private readonly db: Database,
-    readonly view: WindowView,
-    private readonly history: History,
-    private readonly maxRows: number,
-    newestStoredMs: number,
+    private readonly view: WindowView,
+    { db, history, pipeline, newestMs }: CacheParts,
   ) {
+    [this.#db, this.#history, this.#maxRows] = [db, history, pipeline.live.cacheRows];
     this.#table = identifier(`panes_${view.name}`);
-    this.#horizon = Number.isFinite(newestStoredMs) ? paneAt(view, newestStoredMs) : -Infinity;
+    this.#raiseHorizon(newestMs);
   }
 
-  static async open(
-    db: Database,
-    view: WindowView,
-    history: History,
-    maxRows: number,
-    newestStoredMs: number,
-  ): Promise<WindowCache> {
-    const cache = new WindowCache(db, view, history, maxRows, newestStoredMs);
-    await db.run(
-      `CREATE TABLE ${cache.#table} AS SELECT 0::BIGINT AS _batch, * FROM (${partialsSql(view, 'staged')}) LIMIT 0`,
+  static async open(view: WindowView, parts: CacheParts): Promise<PaneTable> {
+    const panes = new PaneTable(view, parts);
+    await parts.db.run(
+      `CREATE TABLE ${panes.#table} AS SELECT 0::BIGINT AS _parcel, * FROM (${partialsSql(view, 'staged')}) LIMIT 0`,
     );
-    return cache;
+    return panes;
   }
 
   /** Returns the panes that the events change. */
-  async fold({ events, batch, isBacklog }: Fold, db: Database): Promise<number[]> {
+  async fold({ events, parcel, isBacklog }: Fold, db: Database): Promise<number[]> {
     const { view } = this;
     const columns = [...keyColumns(view), ...partialColumns(view)];
     const same = columns.map((column) => `_fresh.${column} IS NOT DISTINCT FROM _held.${column}`);
     const partials = partialsSql(view, events);
-    const insert = `INSERT INTO ${this.#table} SELECT ${batch}, * FROM`;
+    const insert = `INSERT INTO ${this.#table} SELECT ${parcel}, * FROM`;
     // A vehicle's tenth report in a pane changes no count of distinct vehicles, so nothing need be published for it.
     // A backlog that runs through panes has few such reports, and finding them takes longer than all the rest.
     // With the new rows in a table, DuckDB knows their number, and hashes the smaller side of the join.
@@ -91,9 +89,9 @@ export class WindowCache {
            ON _fresh._pane = _held._pane AND ${same.join(' AND ')}`
         : `${insert} (${partials})`,
     );
-    const panes = added === 0 ? [] : await this.#count(db, `_batch = ${batch}`);
-    this.#beginsPanes = panes.some((pane) => this.#use(pane).firstBatch === Infinity);
-    for (const pane of panes) this.#use(pane).firstBatch = Math.min(this.#use(pane).firstBatch, batch);
+    const panes = added === 0 ? [] : await this.#count(db, `_parcel = ${parcel}`);
+    this.#beginsPanes = panes.some((pane) => this.#use(pane).firstParcel === Infinity);
+    for (const pane of panes) this.#use(pane).firstParcel = Math.min(this.#use(pane).firstParcel, parcel);
     return panes;
   }
 
@@ -112,26 +110,31 @@ export class WindowCache {
       }
     }
     const panes = [...wanted];
-    const events = await this.history(mergeRanges(panes.map((pane) => paneRange(this.view, pane))));
+    if (panes.length === 0) return;
+    const events = await this.#history(mergeRanges(panes.map((pane) => paneRange(this.view, pane))));
     const isWanted = `_pane IN (SELECT unnest([${panes.join(', ')}]))`;
-    // Rows that are there already are counted again by the load, so they keep only their keys and their batch.
+    // Rows that are there already are counted again by the load, so they keep only their keys and their parcel.
     const emptied = partialColumns(this.view).map((column) => `${column} = NULL`);
-    await this.db.run(`UPDATE ${this.#table} SET ${emptied.join(', ')} WHERE ${isWanted}`);
-    const added = await this.db.run(
+    await this.#db.run(`UPDATE ${this.#table} SET ${emptied.join(', ')} WHERE ${isWanted}`);
+    const added = await this.#db.run(
       `INSERT INTO ${this.#table} SELECT 0, * FROM (${partialsSql(this.view, events)}) WHERE ${isWanted}`,
     );
-    await this.#count(this.db, `_batch = 0 AND ${isWanted}`);
-    for (const pane of panes) Object.assign(this.#use(pane), { isComplete: true, firstBatch: 0 });
-    const fitting = Math.floor(((this.maxRows / 4) * panes.length) / Math.max(added, 1));
+    await this.#count(this.#db, `_parcel = 0 AND ${isWanted}`);
+    for (const pane of panes) Object.assign(this.#use(pane), { isComplete: true, firstParcel: 0 });
+    const fitting = Math.floor(((this.#maxRows / 4) * panes.length) / Math.max(added, 1));
     this.#panesPerLoad = Math.max(MIN_PANES_PER_LOAD, Math.min(fitting, 4 * this.#panesPerLoad, 1024));
   }
 
   /** A query for the `changedSql` of complete windows, and the number of its rows. */
-  async changed(windows: DueWindow[]): Promise<{ sql: string; rows: number }> {
+  async changed(windows: DueWindow[]): Promise<{ sql: string; count: number }> {
+    if (windows.length === 0) {
+      const none = windowViewSql(this.view, '(FROM staged LIMIT 0)', [standsSql(this.view)]);
+      return { sql: `SELECT *, false AS _gone FROM (${none})`, count: 0 };
+    }
     for (const [window] of windows) for (const pane of panesOf(this.view, window)) this.#use(pane);
     const result = identifier(`changed_${this.view.name}`);
     const isWhole = ([window, since]: DueWindow): boolean =>
-      panesOf(this.view, window).every((pane) => this.#panes.get(pane)!.firstBatch >= since);
+      panesOf(this.view, window).every((pane) => this.#panes.get(pane)!.firstParcel >= since);
     const parts = [true, false].flatMap((whole) =>
       this.#inParts(windows.filter((due) => isWhole(due) === whole)).map((part) =>
         changedSql(this.view, this.#table, part, whole),
@@ -143,21 +146,28 @@ export class WindowCache {
       let rows = 0;
       for (const [index, part] of parts.entries()) {
         const into = index === 0 ? `CREATE OR REPLACE TABLE ${result} AS` : `INSERT INTO ${result}`;
-        rows += Number((await this.db.all<{ Count: bigint }>(`${into} ${part}`))[0]?.Count);
+        rows += Number((await this.#db.all<{ Count: bigint }>(`${into} ${part}`))[0]?.Count);
       }
       this.#lastChanged = { sql, rows };
     }
-    return { sql: `FROM ${result}`, rows: this.#lastChanged.rows };
+    return { sql: `SELECT *, false AS _gone FROM ${result}`, count: this.#lastChanged.rows };
+  }
+
+  /** Drops the panes that have some of `times`. The lake may now have events up to `newestMs`. */
+  async forget(times: TimeRange[], newestMs: number): Promise<void> {
+    const dropped = [...this.#panes.keys()].filter((pane) => clip(times, paneRange(this.view, pane)).length > 0);
+    this.#raiseHorizon(newestMs);
+    await this.#rewriteWithout(dropped);
   }
 
   /** Ends a round: merges rows once they have doubled, and evicts the least recently used panes. Returns those. */
   async tidy(): Promise<number[]> {
     this.#round += 1;
     this.#lastChanged = undefined;
-    if (this.#rows <= Math.max(2 * this.#rowsAfterMerge, Math.min(this.maxRows, MIN_ROWS_TO_MERGE))) return [];
+    if (this.#rows <= Math.max(2 * this.#rowsAfterMerge, Math.min(this.#maxRows, MIN_ROWS_TO_MERGE))) return [];
 
     const evicted: number[] = [];
-    let excess = this.#rows - this.maxRows / 2;
+    let excess = this.#rows - this.#maxRows / 2;
     const oldestFirst = [...this.#panes].sort(
       ([a, paneA], [b, paneB]) => paneA.usedAtRound - paneB.usedAtRound || a - b,
     );
@@ -166,20 +176,31 @@ export class WindowCache {
       if (excess <= 0) break;
       excess -= rows;
       evicted.push(pane);
+    }
+    await this.#rewriteWithout(evicted);
+    return evicted;
+  }
+
+  #raiseHorizon(newestMs: number): void {
+    if (Number.isFinite(newestMs)) this.#horizon = Math.max(this.#horizon, paneAt(this.view, newestMs));
+  }
+
+  /** It also merges the rows of each group. */
+  async #rewriteWithout(evicted: number[]): Promise<void> {
+    for (const pane of evicted) {
       this.#panes.delete(pane);
       this.#horizon = Math.max(this.#horizon, pane);
     }
-    await this.db.run(`
+    await this.#db.run(`
       CREATE OR REPLACE TABLE ${this.#table} AS
-      SELECT max(_batch) AS _batch, _pane, ${mergeList(this.view)}
+      SELECT max(_parcel) AS _parcel, _pane, ${mergeList(this.view)}
       FROM ${this.#table}
       WHERE _pane NOT IN (SELECT unnest([${evicted.join(', ')}]::BIGINT[]))
       GROUP BY ALL`);
     for (const pane of this.#panes.values()) pane.rows = MIN_PANE_ROWS;
     this.#rows = this.#panes.size * MIN_PANE_ROWS;
-    await this.#count(this.db, 'true', false);
+    await this.#count(this.#db, 'true', false);
     this.#rowsAfterMerge = this.#rows;
-    return evicted;
   }
 
   #inParts(windows: DueWindow[]): DueWindow[][] {
@@ -202,7 +223,7 @@ export class WindowCache {
   #use(number: number): Pane {
     let pane = this.#panes.get(number);
     if (!pane) {
-      pane = { rows: MIN_PANE_ROWS, usedAtRound: 0, firstBatch: Infinity, isComplete: number > this.#horizon };
+      pane = { rows: MIN_PANE_ROWS, usedAtRound: 0, firstParcel: Infinity, isComplete: number > this.#horizon };
       this.#panes.set(number, pane);
       this.#rows += pane.rows;
     }
