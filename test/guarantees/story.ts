@@ -100,7 +100,7 @@ const rowsSql = (events: ModelEvent[], firstOffset: number) =>
     .map(
       ({ t, id, route, speed, lat }, index) => `
         SELECT make_timestamptz(${t}::BIGINT * 1000) AS event_time, '${id}' AS id, ${route === null ? 'NULL' : `'${route}'`}::VARCHAR AS route,
-          ${speed === null ? 'NULL' : `'${speed}'`}::DOUBLE AS speed, '${lat}'::DOUBLE AS lat, 0::DOUBLE AS lon,
+          ${speed === null ? 'NULL' : `'${speed}'`}::DOUBLE AS speed, '${lat}'::DOUBLE AS lat, 0::BIGINT AS lon,
           ${speed === null ? 'NULL' : Math.floor(speed)}::BIGINT AS whole, 'other' AS _source, 0 AS _partition, ${firstOffset + index}::BIGINT AS _offset`,
     )
     .join(' UNION ALL ');

@@ -65,3 +65,15 @@ test('a load succeeds while ThingsBoard is down, and the next run posts what was
   await load(T + 60_000);
   expect(state.assets.get('B')?.series).toEqual({ [T]: { mean: 5 }, [T + 60_000]: { mean: 5 } });
 });
+
+test('a ThingsBoard at a new address is filled from the start', async () => {
+  const [first, second] = [await standInThingsBoard(), await standInThingsBoard()];
+  const { stream } = project(YAML);
+  for (const [{ env }, t] of [
+    [first, T],
+    [second, T + 60_000],
+  ] as const) {
+    await mustRun(stream('--input', '-'), { env, stdin: `${JSON.stringify({ t, zone: 'B', wind: 5 })}\n` });
+  }
+  expect(second.state.assets.get('B')?.series).toEqual({ [T]: { mean: 5 }, [T + 60_000]: { mean: 5 } });
+});

@@ -11,10 +11,11 @@ interface Options {
   /** A built checkout to run, if not this one. */
   root?: string;
   stdin?: string | Buffer;
+  keepsStdinOpen?: boolean;
 }
 
 /** Starts the built command line. It is killed when the test ends, if it is still running. */
-export function startCli(args: string[], { env, cwd = ROOT, root = ROOT, stdin }: Options = {}) {
+export function startCli(args: string[], { env, cwd = ROOT, root = ROOT, stdin, keepsStdinOpen }: Options = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('FLEETLAKE_'));
   const child = spawn(process.execPath, [join(root, 'bin/fleetlake.js'), ...args], {
     cwd,
@@ -23,7 +24,8 @@ export function startCli(args: string[], { env, cwd = ROOT, root = ROOT, stdin }
   const chunks = { stdout: [] as Buffer[], stderr: [] as Buffer[] };
   child.stdout.on('data', (chunk) => chunks.stdout.push(chunk));
   child.stderr.on('data', (chunk) => chunks.stderr.push(chunk));
-  child.stdin.on('error', () => {}).end(stdin);
+  child.stdin.on('error', () => {});
+  if (!keepsStdinOpen) child.stdin.end(stdin);
   const text = (stream: 'stdout' | 'stderr') => Buffer.concat(chunks[stream]).toString();
   const done = once(child, 'close').then(([status]) => ({
     status: status as number | null,

@@ -10,6 +10,9 @@ import { bucketOf, bucketSpanMs } from './view-table.js';
 
 /** The statements that drop ranges of time from a view's table. It assumes that they are run. */
 export class RangeDeletes {
+  /** Of a view with no timeline: the rows deleted one by one since it was last replaced whole, and their partitions. */
+  removals = 0;
+  readonly #withRemovals = new Set<unknown>();
   /** No row starts before this, so expiry need not look for old partitions each time. */
   #emptyBeforeMs = EVERY_DATE.fromMs;
 
@@ -24,11 +27,16 @@ export class RangeDeletes {
     for (const bucket of buckets) if (bucket < this.#emptyBeforeMs) this.#emptyBeforeMs = Number(bucket);
   }
 
+  noteRemoved(partitions: unknown[]): void {
+    this.removals += partitions.length;
+    for (const partition of partitions) this.#withRemovals.add(partition);
+  }
+
   /** `times` are sorted. A view with no timeline loses all of its rows. */
   async of(times: TimeRange[]): Promise<ColumnStatements[]> {
     const [{ timeline }, [first]] = [this.view, times];
     if (!first) return [];
-    if (!timeline) return [this.#statements('', await listPartitions(this.cassandra, this.table))];
+    if (!timeline) return [await this.#everyPartition()];
 
     // From the start of a bucket, so that one tombstone covers those of the expiries before it.
     const spanMs = bucketSpanMs(timeline, this.pipeline);
@@ -43,6 +51,17 @@ export class RangeDeletes {
     }
     const start = cqlName(timeline.start);
     return [this.#statements('', whole), this.#statements(` AND ${start} >= ? AND ${start} < ?`, parts)];
+  }
+
+  /** A partition that has only tombstones left is not listed, and needs one that hides them as much as any. */
+  async #everyPartition(): Promise<ColumnStatements> {
+    const all = new Set([...this.#withRemovals, ...(await listPartitions(this.cassandra, this.table)).flat()]);
+    this.#withRemovals.clear();
+    this.removals = 0;
+    return this.#statements(
+      '',
+      [...all].map((partition) => [partition]),
+    );
   }
 
   #statements(condition: string, rows: unknown[][]): ColumnStatements {

@@ -37,7 +37,6 @@ export class CassandraViewSink implements Sink {
   readonly #name: CqlTableName;
   #table!: OpenTable;
   #neededShards = 1;
-  #removals = 0;
 
   constructor(
     private readonly target: CassandraTarget,
@@ -51,7 +50,7 @@ export class CassandraViewSink implements Sink {
   }
 
   get needsRewrite(): boolean {
-    return this.#removals > REMOVALS_PER_REWRITE;
+    return this.#table.deletes.removals > REMOVALS_PER_REWRITE;
   }
 
   /** Makes the table, or makes it anew if the view has changed its shape or its number of shards. */
@@ -93,7 +92,6 @@ export class CassandraViewSink implements Sink {
     const deletes = await this.#table.deletes.of(times);
     await cassandra.write(this.#statements(rows), writtenUs);
     await cassandra.write(deletes, deletedUs);
-    if (times.length > 0) this.#removals = 0;
   }
 
   async #makeAnew(found: CqlTable | undefined, definition: CqlTable, shards: number): Promise<void> {
@@ -137,7 +135,7 @@ export class CassandraViewSink implements Sink {
       if (this.view.timeline) this.#watchSize(chunk, values[0] as bigint[], values[partitionKey.length] as bigint[]);
       const [gone, places] = [chunk.column('_gone'), [...Array(chunk.length).keys()]];
       const [removed, partitionColumns] = [places.filter((row) => gone[row]), partitionKey.length];
-      this.#removals += removed.length;
+      if (!this.view.timeline) this.#table.deletes.noteRemoved(removed.map((row) => values[0]![row]));
       yield {
         query: insertCql(this.#name, names),
         columns: values,
