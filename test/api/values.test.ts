@@ -1,6 +1,9 @@
-import { expect, test } from 'vitest';
-import { MemoryStore } from '../../src/live/memory.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { openLake } from '../../src/lake/lake.js';
+import type { LiveStore } from '../../src/live/store.js';
+import { holds } from '../../src/pipeline/ranges.js';
 import { servedJob, startApi, type Reply } from '../support/api.js';
+import { eventually } from '../support/cli.js';
 
 const T0 = Date.UTC(2024, 2, 9, 12);
 const YAML = `
@@ -121,19 +124,33 @@ test('who is inside has coordinates from the first commit on, with or without a 
 test('the lake answers for windows that a live store is still to be filled with', async () => {
   const { commit, pipeline, lakeDir, live } = await servedJob(YAML);
   await commit([0, 60, 120, 180].map((second) => event(second)));
-  const filling = new MemoryStore();
-  const sink = filling.sink(pipeline.views[0]);
-  const rows = await live.rows('minute', { fromMs: T0, toMs: Infinity });
-  await sink.marks!.save(
-    JSON.stringify({
-      sequence: (await live.mark('minute'))!.sequence,
-      dueSinceMs: Date.now(),
-      unsure: [{ fromMs: T0 + 60_000, toMs: T0 + 180_000 }],
-    }),
-  );
-  await sink.write({ rows: [rows[0], rows[3]] });
+  const unsure = [{ fromMs: T0 + 60_000, toMs: T0 + 180_000 }];
+  const filling: LiveStore = {
+    kind: 'memory',
+    mark: async (view) => ({ ...(await live.mark(view))!, unsure, dueSinceMs: Date.now() }),
+    rows: async (view, starts) =>
+      (await live.rows(view, starts)).filter((row) => !holds(unsure, Number(row.window_start))),
+  };
   const api = await startApi({ pipeline, lakeDir, live: filling });
   expect(values(await api.get('views/minute/series', { measure: 'events' }))).toEqual(['window', 1, 1, 1, 1]);
+});
+
+test('a job has a moment to note its own commit, and then the live store counts as behind', async () => {
+  const { api, engine, lakeDir, commit, send } = await servedJob(YAML);
+  await commit([event(0)]);
+  await send([event(60)]);
+  await engine.commit();
+  await eventually(async () => expect((await api.get('health')).rows[0].lake_events).toBe(2));
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const seen = async () => {
+    const reply = await api.get('views/minute/series', { measure: 'events' });
+    return [...values(reply), reply.sources];
+  };
+  vi.setSystemTime((await openLake(lakeDir)).events.metadata['last-updated-ms']);
+  expect(await seen()).toEqual(['window', 1, 1, { live: 'ok', lake: 'ok' }]);
+  vi.setSystemTime(Date.now() + 5000);
+  expect(await seen()).toEqual(['window', 1, 1, { live: 'behind', lake: 'ok' }]);
 });
 
 test('a wrong request is told the choices', async () => {

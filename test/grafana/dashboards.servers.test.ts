@@ -48,7 +48,7 @@ describe.skipIf(!hasServers)('over Cassandra and a lake', () => {
       lag: { 0: 30, 1: 12 },
       eventNowMs: events.at(-1)!.time,
       lastCommitMs: startedMs - 400_000,
-      sinks: [{ name: 'mirror', isCaughtUp: false, lastWriteMs: 7, error: 'refused' }],
+      sinks: [{ name: 'mirror', isCaughtUp: false, lastWriteMs: 7, waitMs: 20_000, error: 'refused' }],
     };
     const { url } = await startApi({ pipeline, lakeDir, live, status: () => status });
     const folder = join(eventsDir(lakeDir), 'data');
@@ -66,6 +66,7 @@ describe.skipIf(!hasServers)('over Cassandra and a lake', () => {
       'health/Live store': [{ text: 'Up' }],
       'health/Lake': [{ text: 'Up' }],
       'health/Failing sinks': value(1),
+      'health/Overdue sinks': value(1),
       'health/Records not yet read': value(42),
       'health/Since the last commit': secondsSince(status.lastCommitMs!, startedMs),
       'health/Events since the start': value(1001),
@@ -80,7 +81,7 @@ describe.skipIf(!hasServers)('over Cassandra and a lake', () => {
         { Partition: '0', Lag: 30 },
         { Partition: '1', Lag: 12 },
       ],
-      'health/Sinks': [{ Sink: 'mirror', State: 0, 'Last write': 7, Error: 'refused' }],
+      'health/Sinks': [{ Sink: 'mirror', State: 0, 'Last write': 7, 'Longest wait': 20, Error: 'refused' }],
       'alert/Stalled job': [{ name: 'grafana_austin', firing: true }],
     };
 
@@ -88,7 +89,7 @@ describe.skipIf(!hasServers)('over Cassandra and a lake', () => {
     expectAnswers(shown, { ...austinAnswers(events, committed, UNTIL), ...health });
     expect(Object.keys(shown).filter((name) => shown[name].length === 0)).toEqual([]);
     expect(new Set(shown['alert/Congestion'].map(({ firing }) => firing))).toEqual(new Set([true, false]));
-    expect(Object.keys(shown['health/Sinks'][0])).toEqual(['Sink', 'State', 'Last write', 'Error']);
+    expect(Object.keys(shown['health/Sinks'][0])).toEqual(['Sink', 'State', 'Last write', 'Longest wait', 'Error']);
 
     const routes = [...new Set(events.slice(-200).map(({ route_id }) => route_id))].slice(0, 2);
     expectAnswers(await replay(url, pipeline, UNTIL, { key_route_id: routes, sql: ['SELECT 7 AS "a b"'] }), {
@@ -109,7 +110,7 @@ describe.skipIf(!hasServers)('over Cassandra and a lake', () => {
       if (name.endsWith('/Geofence')) return (rows) => expect(rows).toHaveLength(48);
       if (name.endsWith('/Job')) return [{ text: 'Down' }];
       if (/\/(Live store|Lake)$/.test(name)) return [{ text: 'Up' }];
-      if (/ the lake$|a second$/.test(name)) return value(0);
+      if (/ the lake$|a second$|Overdue/.test(name)) return value(0);
       if (/since the|newest event|yet read|Failing/i.test(name)) return [{ text: '–' }];
       return name === 'alert/Stalled job' ? [{ name: pipeline.name, value: null }] : [];
     };

@@ -62,19 +62,42 @@ export async function servedJob(pipelineText: string, address?: string) {
   const status = (): JobStatus => {
     const { events, rejected, duplicates, late, nowMs } = job.engine.tally;
     const eventNowMs = Number.isFinite(nowMs) ? nowMs : undefined;
-    return { state: 'running', events, rejected, duplicates, late, eventsPerSecond: 0, lag: {}, eventNowMs, sinks: [] };
+    return {
+      state: 'running',
+      events,
+      rejected,
+      duplicates,
+      late,
+      eventsPerSecond: 0,
+      lag: {},
+      eventNowMs,
+      lastCommitMs: job.engine.lastCommitMs,
+      sinks: [],
+    };
   };
   const api = await startApi({ pipeline, lakeDir, live, status });
+  // Readers believe rows that are not committed only while the job renews its marks.
+  let renewal: NodeJS.Timeout | undefined;
+  /** The job takes no step until the test asks for one. */
+  const pause = async () => (clearInterval(renewal), await job.engine.settled(), job.settled());
+  const crash = async () => (await pause(), job.crash());
+  onTestFinished(crash);
   /** The messages reach the live store only. */
-  const publish = async (messages: Message[]) => (await job.send(messages), job.catchUp());
+  const publish = async (messages: Message[]) => {
+    await pause();
+    await job.send(messages);
+    await job.catchUp();
+    renewal = setInterval(() => void job.engine.publish(), 1000);
+  };
   /** The messages reach the lake and the live store, and the API has seen the commit. */
   const commit = async (messages: Message[] = []) => {
+    await pause();
     if (messages.length > 0) await job.send(messages);
     await job.engine.commit();
     await job.catchUp();
     await eventually(async () => expect((await api.get('health')).rows[0].lake_events).toBe(job.engine.tally.events));
   };
-  return { ...job, lakeDir, pipeline, live, api, publish, commit };
+  return { ...job, lakeDir, pipeline, live, api, publish, commit, pause, crash };
 }
 
 /** Austin's accepted events in time order, derived here without the pipeline, for independent answers. */

@@ -12,7 +12,7 @@ import { eventsSql } from './events.js';
 import { filterSql, label, passes, plainRow } from './keys.js';
 import type { LakeState } from './lake-reader.js';
 import type { RequestContext } from './stores.js';
-import { readMark } from './trust.js';
+import { readTrust } from './trust.js';
 
 const POSITION_WITHIN_MS = 5 * 60_000;
 const FIRST_LOOK_MS = 1000;
@@ -89,7 +89,11 @@ export async function presentRows(
 
 /** Nothing unless the live store's rows are current. */
 async function presentInLiveStore(context: RequestContext, view: ViewDescription): Promise<Row[] | undefined> {
-  if (!(await readMark(context, view.name))) return undefined;
+  const trust = await readTrust(context, view);
+  if (!trust) return undefined;
+  context.isLiveBehind ||= trust.stale.length > 0;
+  // The clock alone can change these rows, and a mark does not show that. With no job, the lake has as much.
+  if (trust.stale.length > 0 || (!context.isJobRunning && context.lake)) return undefined;
   return context.live?.read((store) => store.rows(view.name));
 }
 

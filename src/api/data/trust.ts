@@ -24,8 +24,7 @@ export interface Trust {
 const NOTE_WITHIN_MS = 5000;
 const NO_CHANGE: Change = { added: [], removed: [] };
 
-/** Nothing if the live store is down, or has no rows of this view that came from this lake. */
-export async function readMark(context: RequestContext, view: string): Promise<Mark | undefined> {
+async function readMark(context: RequestContext, view: string): Promise<Mark | undefined> {
   const { live, lake, lakeError, lakeIdentity } = context;
   const mark = await live?.read((store) => store.mark(view, lakeIdentity), PROMPT_MS);
   // No mark can be that of a lake which does not exist yet.
@@ -34,6 +33,7 @@ export async function readMark(context: RequestContext, view: string): Promise<M
   return mark;
 }
 
+/** Nothing if the live store is down, or has no rows of this view that came from this lake. */
 export async function readTrust(context: RequestContext, view: ViewDescription): Promise<Trust | undefined> {
   const { lake, isJobRunning } = context;
   const mark = await readMark(context, view.name);
@@ -41,8 +41,8 @@ export async function readTrust(context: RequestContext, view: ViewDescription):
   const change = (await lake?.changeSince(mark.sequence)) ?? NO_CHANGE;
   const [added, removed] = [startsOf(view, boundsOf(change.added)), startsOf(view, change.removed)];
   // Only a mark that is dated can show that its job has stalled.
-  const isKeptUp = isJobRunning;
-  const isBeingNoted = isKeptUp && lake !== undefined && isFreshWorkOfJob(lake, view, mark, change);
+  const isKeptUp = isJobRunning && mark.dueSinceMs !== undefined;
+  const isBeingNoted = isJobRunning && isFreshWorkOfJob(context, view, mark, change);
   const stale = [...staleIn(mark), ...removed, ...(isBeingNoted ? [] : added), ...(isKeptUp ? [] : mark.unsure)];
   return {
     mark,
@@ -62,19 +62,24 @@ function startsOf({ timeline }: ViewDescription, times: TimeRange[]): TimeRange[
   return timeline ? touchedStarts(timeline, times) : times.slice(0, 1).map(() => ALL_TIME);
 }
 
-/**
- * Whether all that was added since the mark was committed a moment ago, and by the job that keeps the mark. That job
- * names rows as unsure before it commits their events, which another engine does not.
- */
-function isFreshWorkOfJob(lake: LakeState, view: ViewDescription, mark: Mark, { added }: Change): boolean {
-  const commits = commitsSince(lake, mark);
+/** Whether all that was added since the mark was committed a moment ago, and by the job that keeps the mark. */
+function isFreshWorkOfJob(
+  { lake, status }: RequestContext,
+  view: ViewDescription,
+  mark: Mark,
+  { added }: Change,
+): boolean {
+  const commits = lake ? commitsSince(lake, mark) : [];
   const sequences = new Set(commits.map(filesSequence));
+  const isFresh =
+    commits.every((commit) => Math.abs(Date.now() - commit['timestamp-ms']) < NOTE_WITHIN_MS) &&
+    added.every(({ sequence }) => sequences.has(sequence));
+  // The job names rows as unsure before it commits their events, which another engine does not.
   const oldestEvent = boundsOf(added)
     .slice(0, 1)
     .map(({ fromMs }) => ({ fromMs, toMs: fromMs + 1 }));
-  return (
-    commits.every((commit) => Math.abs(Date.now() - commit['timestamp-ms']) < NOTE_WITHIN_MS) &&
-    added.every(({ sequence }) => sequences.has(sequence)) &&
-    intersect(startsOf(view, oldestEvent), mark.unsure).length > 0
-  );
+  const wasNamed = intersect(startsOf(view, oldestEvent), mark.unsure).length > 0;
+  // Events that the view's `where` leaves out are named nowhere, but a job in this process says when it committed.
+  const isItsLast = commits.length === 1 && commits[0]!['timestamp-ms'] <= (status?.lastCommitMs ?? -Infinity);
+  return isFresh && (wasNamed || isItsLast);
 }
