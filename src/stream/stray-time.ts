@@ -53,7 +53,7 @@ export async function strayWarning(
   const emptyMs = Math.max(gapMs, olderFiles.length > 0 ? (RARITY * olderSpanMs) / others : 0);
   if (others < RARITY * strays.length || (await newest(last.timeMs - emptyMs)).length > strays.length) return undefined;
 
-  const time = (ms: number): string => new Date(ms).toISOString();
+  const time = (ms: number): string => new Date(ms).toISOString().replace('Z', '+00:00');
   const more = strays.length > 1 ? `, and ${strays.length - 1} more near it` : '';
   return (
     `The newest event is dated ${time(first.timeMs)}, long after all the others (offset ${first._offset} of partition ` +

@@ -67,7 +67,8 @@ export class CassandraOutputSink implements Sink {
     this.#mappings.sort((a, b) => place(a) - place(b));
   }
 
-  identify(): Promise<string | undefined> {
+  async identify(): Promise<string | undefined> {
+    await this.target.confirmOwner();
     return this.target.cassandra.tableId(this.#table);
   }
 

@@ -73,7 +73,8 @@ export class CassandraViewSink implements Sink {
     };
   }
 
-  identify(): Promise<string | undefined> {
+  async identify(): Promise<string | undefined> {
+    await this.target.confirmOwner();
     return this.target.cassandra.tableId(this.#name);
   }
 

@@ -68,6 +68,7 @@ export class Feed {
     return (
       this.link.isReady &&
       this.due.ranges.length === 0 &&
+      !this.link.sink.needsRewrite &&
       hasFloor &&
       hasCommits &&
       this.link.isSaved(this.#mark(this.#outlook(round)))
@@ -90,7 +91,7 @@ export class Feed {
     link.check(this.isCaughtUp(round));
     if (!link.isReady || this.isCaughtUp(round)) return;
 
-    if (!this.#timeline && link.sink.needsRewrite) this.due.add([EVERY_DATE], WHOLE, { sweeps: true });
+    if (link.sink.needsRewrite) this.due.add([EVERY_DATE], WHOLE, { sweeps: true });
     const { slots, sql } = await this.#picker.next(this.due.ranges, round);
     if (sql) await parts.outgoing.take(parts.db, sql);
     this.due.remove(mergeRanges((this.#writing = slots)));
