@@ -3,14 +3,17 @@ package fleetlake;
 import static com.datastax.oss.driver.api.core.config.DefaultDriverOption.*;
 
 import com.datastax.oss.driver.api.core.CqlSession;
+import com.datastax.oss.driver.api.core.PagingIterable;
 import com.datastax.oss.driver.api.core.config.DriverConfigLoader;
 import com.datastax.oss.driver.api.core.cql.BatchStatement;
 import com.datastax.oss.driver.api.core.cql.BatchType;
 import com.datastax.oss.driver.api.core.cql.BatchableStatement;
 import com.datastax.oss.driver.api.core.cql.BoundStatement;
 import com.datastax.oss.driver.api.core.cql.PreparedStatement;
+import com.datastax.oss.driver.api.core.cql.Row;
 import com.datastax.oss.driver.api.core.ssl.ProgrammaticSslEngineFactory;
 import com.datastax.oss.driver.api.core.type.codec.registry.CodecRegistry;
+import com.fasterxml.jackson.databind.JsonNode;
 import java.io.ByteArrayInputStream;
 import java.io.Serializable;
 import java.net.InetSocketAddress;
@@ -56,6 +59,19 @@ record Cassandra(
       if (!SESSIONS.containsKey(this)) SESSIONS.put(this, connect());
       return SESSIONS.get(this);
     }
+  }
+
+  /** The keyspace's rows in a table of `system_schema`, or those of one of its tables. */
+  PagingIterable<Row> schema(String columns, String from, String... tableName) throws Exception {
+    String query = "SELECT %s FROM system_schema.%s WHERE keyspace_name = ?".formatted(columns, from);
+    if (tableName.length == 0) return session().execute(query, keyspace);
+    return session().execute(query + " AND table_name = ?", keyspace, tableName[0]);
+  }
+
+  /** The JSON in a row of the table of marks. Empty if there is no such row. */
+  JsonNode markRow(Job.Cql cql, String name) throws Exception {
+    Row row = session().execute(cql.readMark(), name).one();
+    return Log.JSON.readTree(row == null ? "{}" : row.getString(0));
   }
 
   /** Rows of one partition, their first column, share batches. A NULL is left unset, which leaves no tombstone. */

@@ -14,7 +14,7 @@ import org.apache.iceberg.exceptions.CommitFailedException;
 
 /** Iceberg's own retry applies a change to the winner of a race unseen. Here the plan sees it, and may refuse. */
 final class Commits {
-  private static final String FILES_SEQUENCE = "fleetlake.files-sequence";
+  static final String FILES_SEQUENCE = "fleetlake.files-sequence";
   private static final int MAX_ATTEMPTS = 200;
   private static final int RECENT_SNAPSHOTS = 100;
   private static final int HOURLY_SNAPSHOTS = 48;
@@ -30,6 +30,7 @@ final class Commits {
       TableMetadata base = transaction.startMetadata();
       plan.change(base, transaction);
       if (transaction.currentMetadata() == base) return;
+      Removals.advanceLog(base, transaction);
       // A catalog can require that `main` is where it was, but not that a property is. So every change moves it.
       if (table instanceof CatalogTable && !addsSnapshot(transaction)) {
         transaction.newFastAppend().set(FILES_SEQUENCE, Long.toString(filesSequence(base))).commit();
@@ -48,10 +49,12 @@ final class Commits {
     }
   }
 
-  /** The sequence number of the last commit that changed a file. */
+  /** The commit whose rows the table has now, as `sequenceOf` in src/lake/iceberg/sequence.ts. A rollback lowers it. */
   static long filesSequence(TableMetadata table) {
-    String noted = table.currentSnapshot() == null ? null : table.currentSnapshot().summary().get(FILES_SEQUENCE);
-    return noted == null ? table.lastSequenceNumber() : Long.parseLong(noted);
+    Snapshot current = table.currentSnapshot();
+    if (current == null) return 0;
+    String noted = current.summary().get(FILES_SEQUENCE);
+    return noted == null ? current.sequenceNumber() : Long.parseLong(noted);
   }
 
   private static boolean addsSnapshot(BaseTransaction transaction) {

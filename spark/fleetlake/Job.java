@@ -23,12 +23,18 @@ record Job(String name, String timezone, Store lake, Source source, Decoding dec
 
   record Cql(
       List<String> nodes, String keyspace, String createKeyspace, String createMarks, String readMark, String saveMark,
-      List<Table> tables)
+      Ownership owner, List<Table> tables)
+      implements Serializable {}
+
+  record Ownership(
+      boolean takeOver, String row, String beatPrefix, int beatSeconds, long confirmedMs, String readClaimTime,
+      String beat, String endBeat)
       implements Serializable {}
 
   record Table(
-      String name, String sink, String identity, String comment, List<String> shape, String create, String drop,
-      String insert, String partitions, String deletePartition, Long bucketMs, String deleteWindows, ViewSql sql)
+      String name, String sink, String shardsRow, String identity, String comment, List<String> shape, String create,
+      String drop, String insert, String partitions, String deletePartition, Long bucketMs, String deleteWindows,
+      ViewSql sql)
       implements Serializable {}
 
   record ViewSql(String bounds, String needed, String partials, String setup, String held, String rows)

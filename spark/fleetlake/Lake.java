@@ -9,6 +9,7 @@ import java.util.Objects;
 import java.util.Timer;
 import java.util.TimerTask;
 import org.apache.iceberg.DataFile;
+import org.apache.iceberg.DataOperations;
 import org.apache.iceberg.TableMetadata;
 import org.apache.iceberg.TableOperations;
 import org.apache.iceberg.io.FileIO;
@@ -22,7 +23,7 @@ final class Lake {
   private static final long RESERVED_US = 100_000;
 
   /** A version of `events`, and all that this job has added to it since the news before. */
-  record News(TableMetadata events, Decode.Written added) {}
+  record News(TableMetadata events, Decode.Written added, boolean hasOtherChanges) {}
 
   /** Maintenance has overtaken a batch, which must be decoded again. */
   private static final class Stale extends Exception {}
@@ -33,6 +34,7 @@ final class Lake {
   private final Lease lease;
   private final Timer heart = new Timer(true);
   private List<Decode.Written> unpublished;
+  private TableMetadata lastNews;
   /** An append that failed may have landed, and then no news has its files. */
   private Failure failedAppend;
   private long clockUs;
@@ -52,6 +54,7 @@ final class Lake {
     commit((current, transaction) -> {
       checkJob(current);
       transaction.updateProperties().set(WRITER, lease.id).commit();
+      Removals.startLog(current, transaction);
     });
     lease.beat();
     heart.schedule(new TimerTask() {
@@ -85,6 +88,11 @@ final class Lake {
     return Commits.filesSequence(events.current()) == 0;
   }
 
+  /** Tells a lake from a copy of it. */
+  synchronized String location() {
+    return events.current().location();
+  }
+
   FileIO io() {
     return events.io();
   }
@@ -108,7 +116,7 @@ final class Lake {
           throw new Stale();
         }
         if (!written.events().isEmpty()) {
-          var append = transaction.newAppend();
+          var append = transaction.newAppend().set(WRITER, lease.id);
           written.events().forEach(append::appendFile);
           append.commit();
         }
@@ -132,9 +140,21 @@ final class Lake {
   /** Batches are remembered from the first call on, until `forgetNews`. */
   synchronized News news() {
     checkWriter();
-    var news = new News(events.current(), Decode.Written.union(unpublished == null ? List.of() : unpublished));
+    TableMetadata current = events.current();
+    var added = Decode.Written.union(unpublished == null ? List.of() : unpublished);
+    var news = new News(current, added, unpublished != null && !hasOnlyOurChanges(current));
     unpublished = new ArrayList<>();
+    lastNews = current;
     return news;
+  }
+
+  /** Whether every commit since the last news is an append of this job's, or changes no row. */
+  private boolean hasOnlyOurChanges(TableMetadata current) {
+    var line = Removals.Line.since(current, lastNews.lastSequenceNumber());
+    return Objects.equals(line.baseId(), Removals.currentId(lastNews)) && line.snapshots().stream().allMatch(
+        snapshot -> lease.id.equals(snapshot.summary().get(WRITER))
+            || snapshot.summary().containsKey(Commits.FILES_SEQUENCE)
+            || DataOperations.REPLACE.equals(snapshot.operation()));
   }
 
   synchronized void forgetNews() {
@@ -143,8 +163,13 @@ final class Lake {
 
   /** A timestamp for Cassandra: later than any of an earlier job, and earlier than any of a later one. */
   synchronized long nextTimestampUs() throws Exception {
-    if (clockUs == ceilingUs) commit((current, transaction) -> checkWriter(current));
+    if (clockUs == ceilingUs) renewClock();
     return ++clockUs;
+  }
+
+  /** Moves the timestamps up to the clock, and so past those of another lake's job. */
+  synchronized void renewClock() throws Exception {
+    commit((current, transaction) -> checkWriter(current));
   }
 
   static Long closedBeforeMs(TableMetadata events) {

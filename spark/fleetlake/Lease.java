@@ -72,11 +72,13 @@ final class Lease {
     }
   }
 
-  private boolean isDead(JsonNode holder) {
-    return holder.path("host").asText().equals(host) && ProcessHandle.of(holder.path("pid").asLong()).isEmpty();
+  /** Whether the process that a record names by `host` and `pid` is known to have ended. */
+  static boolean isDead(JsonNode holder) {
+    return holder.path("host").asText().equals(hostName())
+        && ProcessHandle.of(holder.path("pid").asLong()).isEmpty();
   }
 
-  private static String hostName() {
+  static String hostName() {
     try {
       return InetAddress.getLocalHost().getHostName();
     } catch (IOException unresolved) {

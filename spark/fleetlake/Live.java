@@ -14,7 +14,7 @@ import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.sql.SparkSession;
 
 /** Publishes what the lake has committed, beside the streaming query, so that Cassandra never holds up the lake. */
-final class Live {
+final class Live implements AutoCloseable {
   private static final long RETRY_NANOS = TimeUnit.SECONDS.toNanos(2);
   private static final long PATIENCE_NANOS = TimeUnit.SECONDS.toNanos(90);
   /** How far the clock alone must move a geofence's "now" for it to be written again. */
@@ -25,6 +25,7 @@ final class Live {
   private final Job job;
   private final Lake lake;
   private final Cassandra cassandra;
+  private final Owner owner;
   private final List<View> views = new ArrayList<>();
   private int shards;
   private long newestMs;
@@ -37,6 +38,7 @@ final class Live {
     this.job = job;
     this.lake = lake;
     cassandra = job.cassandra() == null || job.cassandra().tables().isEmpty() ? null : Cassandra.of(job.cassandra());
+    owner = cassandra == null ? null : new Owner(job.cassandra(), cassandra, lake);
   }
 
   /** A setting that cannot work stops the job at its start, as does an absent cluster if the lake is new. */
@@ -66,9 +68,10 @@ final class Live {
       lake.checkWriter();
       // Nothing is queued: the marks say what each table has missed.
       detach();
-      boolean isFirst = trouble == null;
+      String before = trouble;
       trouble = "Cannot bring the views in %s up to date: %s".formatted(cassandra, Failure.explain(causeOf(error)));
-      if (isFirst) Log.say("warn", trouble + " The lake goes on, and they will catch up.");
+      if (owner.isReplaced() && !trouble.equals(before)) Log.say("warn", trouble + " The lake goes on.");
+      else if (before == null) Log.say("warn", trouble + " The lake goes on, and they will catch up.");
       retryAt = System.nanoTime() + RETRY_NANOS;
       return false;
     }
@@ -83,14 +86,26 @@ final class Live {
         Log.say("warn", message);
         return;
       }
-      if (!hasEverAttached || System.nanoTime() - since > PATIENCE_NANOS) throw new Failure("%s", message);
+      boolean isHopeless = !hasEverAttached || owner.isReplaced() || System.nanoTime() - since > PATIENCE_NANOS;
+      if (isHopeless) throw new Failure("%s", message);
     }
   }
 
+  @Override
+  public void close() {
+    if (owner != null) owner.release();
+  }
+
   private void round() throws Exception {
+    owner.confirm();
     // Executors may join long after the driver has started.
     if (!views.isEmpty() && wantedShards() >= 2 * shards) detach();
     Lake.News news = lake.news();
+    if (news.hasOtherChanges()) {
+      // Another engine has committed. The views start again from their marks, which is how they learn of any change.
+      detach();
+      news = lake.news();
+    }
     boolean isFirst = views.isEmpty();
     if (isFirst) attach(news.events());
     note(news.events(), news.added().events());
@@ -106,7 +121,6 @@ final class Live {
   }
 
   private void attach(TableMetadata events) throws Exception {
-    cassandra.session();
     List<DataFile> files = Snapshots.filesIn(events, lake.io(), ImmutableRangeSet.of(Snapshots.ALL_TIME));
     newestMs = Snapshots.ALL_TIME.lowerEndpoint();
     note(events, files);
@@ -136,8 +150,8 @@ final class Live {
     for (DataFile file : files) newestMs = Math.max(newestMs, Snapshots.timeOf(events, file).upperEndpoint() - 1);
   }
 
-  private ViewTable tableOf(Job.Table table) throws Exception {
-    return new ViewTable(job.cassandra(), table, cassandra.session(), lake);
+  private ViewTable tableOf(Job.Table table) {
+    return new ViewTable(job.cassandra(), table, cassandra, owner, lake);
   }
 
   private static Throwable causeOf(Exception error) {

@@ -36,10 +36,9 @@ public final class Runner {
   private static void run(Job job) throws Exception {
     Lake lake = new Lake(job);
     lake.claim();
-    try {
+    try (Live live = new Live(job, lake)) {
       Topic topic = new Topic(job.source());
       JsonNode offsets = firstOffsets(job.source(), topic, lake);
-      Live live = new Live(job, lake);
       live.check();
       var conf = new SparkConf().setIfMissing("spark.app.name", "fleetlake " + job.name())
           .set("spark.serializer", "org.apache.spark.serializer.JavaSerializer");

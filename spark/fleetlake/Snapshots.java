@@ -22,9 +22,14 @@ final class Snapshots {
   static final Range<Long> ALL_TIME = Range.closedOpen(-14_831_769_600_000L, 253_402_300_800_000L);
 
   static List<DataFile> filesIn(TableMetadata events, FileIO io, RangeSet<Long> times) throws IOException {
+    return filesIn(events, io, Removals.currentId(events), times);
+  }
+
+  static List<DataFile> filesIn(TableMetadata events, FileIO io, Long snapshotId, RangeSet<Long> times)
+      throws IOException {
     List<DataFile> files = new ArrayList<>();
-    if (times.isEmpty()) return files;
-    var scan = new BaseTable(new StaticTableOperations(events, io, null), "events").newScan()
+    if (snapshotId == null || times.isEmpty()) return files;
+    var scan = new BaseTable(new StaticTableOperations(events, io, null), "events").newScan().useSnapshot(snapshotId)
         .includeColumnStats(List.of("event_time"))
         .filter(Expressions.greaterThanOrEqual("event_time", times.span().lowerEndpoint() * 1000));
     try (var tasks = scan.planFiles()) {

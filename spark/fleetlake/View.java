@@ -34,7 +34,7 @@ final class View {
   private long heldFromMs = ALL_TIME.upperEndpoint();
   private long floorMs = ALL_TIME.lowerEndpoint();
 
-  /** The table lacks what its mark is unsure of, and what was committed after the mark. */
+  /** The table lacks what its mark is unsure of, and what was committed after the mark. A removal voids the mark. */
   View(JavaSparkContext spark, Aggregate tasks, ViewTable table, TableMetadata events, List<DataFile> files)
       throws Exception {
     this.spark = spark;
@@ -42,10 +42,20 @@ final class View {
     this.table = table;
     held = spark.parallelize(new ArrayList<byte[]>(), tasks.shards());
     JsonNode mark = table.open();
+    if (mark != null && Removals.since(events, tasks.io(), mark.path("sequence").asLong())) {
+      table.dropMark();
+      mark = null;
+    }
     for (JsonNode range : mark == null ? List.<JsonNode>of() : mark.path("unsure")) {
-      doubted.add(Range.closedOpen(range.path("fromMs").asLong(), range.path("toMs").asLong()));
+      doubted.add(Range.closedOpen(msOf(range.path("fromMs"), ALL_TIME.lowerEndpoint()),
+          msOf(range.path("toMs"), ALL_TIME.upperEndpoint())));
     }
     touched.addAll(doubted);
+    if (mark != null) {
+      // The table lacks the rows before this. Those that are above this job's floor are written.
+      long fromMs = msOf(mark.path("heldFromMs"), ALL_TIME.lowerEndpoint());
+      touched.add(Range.closedOpen(ALL_TIME.lowerEndpoint(), fromMs));
+    }
     if (mark == null) doubted.add(ALL_TIME);
     long sequence = mark == null ? -1 : mark.path("sequence").asLong();
     for (DataFile file : files) if (file.dataSequenceNumber() > sequence) touched.add(Snapshots.timeOf(events, file));
@@ -75,6 +85,7 @@ final class View {
     List<Aggregate.Read> reads = readsOf(Snapshots.filesIn(news.events(), tasks.io(), cold), cold);
     reads.addAll(readsOf(news.added().events(), warm));
 
+    table.owner().confirm();
     // Deletes are sent after the rows but stamped before them, so that a reader never finds a gap.
     long deletedUs = table.lake().nextTimestampUs();
     compute(reads, new Aggregate.Round(needed, nextHeldFromMs, table.lake().nextTimestampUs()));
@@ -126,6 +137,11 @@ final class View {
       bytes += Math.max(file.fileSizeInBytes(), MIN_FILE_BYTES);
     }
     return reads;
+  }
+
+  /** Within `ALL_TIME`. JSON has null for an infinite time. */
+  private static long msOf(JsonNode time, long otherwise) {
+    return Math.max(ALL_TIME.lowerEndpoint(), Math.min(time.asLong(otherwise), ALL_TIME.upperEndpoint()));
   }
 
   private static Range<Long> since(long fromMs) {

@@ -1,7 +1,6 @@
 package fleetlake;
 
 import com.datastax.oss.driver.api.core.CqlSession;
-import com.datastax.oss.driver.api.core.cql.ResultSet;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.google.common.collect.Range;
 import com.google.common.collect.RangeSet;
@@ -11,54 +10,65 @@ import java.util.Set;
 import java.util.stream.LongStream;
 
 /** The driver's side of a view's table in Cassandra: its schema, its mark and its deletes. */
-record ViewTable(Job.Cql cql, Job.Table table, CqlSession session, Lake lake) {
-  private static final String NO_MARK = "{}";
+record ViewTable(Job.Cql cql, Job.Table table, Cassandra cassandra, Owner owner, Lake lake) {
   /** Past this many, asking which partitions there are is quicker than deleting from each that might be. */
   private static final int MAX_GUESSED_PARTITIONS = 16;
 
   /** Makes the table, anew if the view has changed its shape. Returns its mark, or null if that vouches for nothing. */
   JsonNode open() throws Exception {
-    if (schema("keyspace_name", "keyspaces").one() == null) session.execute(cql.createKeyspace());
-    if (schema("comment", "tables", "fleetlake_marks").one() == null) session.execute(cql.createMarks());
-    var found = schema("comment", "tables", table.name()).one();
+    owner.confirm();
+    var found = cassandra.schema("comment", "tables", table.name()).one();
+    if (found != null && cassandra.markRow(cql, table.shardsRow()).path("shards").asInt(1) > 1) {
+      throw new Failure("The table %s is split into shards, which the Spark engine does not write. Use --engine local,"
+          + " or set live.shards to 1 and run \"fleetlake rebuild\".", table.name());
+    }
     if (found != null && !table.comment().equals(found.getString(0))) {
       throw new Failure("The table %s exists, and this fleetlake did not make it. Rename the view.", table.name());
     }
-    List<String> shape = schema("column_name, type, kind, position", "columns", table.name())
+    List<String> shape = cassandra.schema("column_name, type, kind, position", "columns", table.name())
         .map(row -> "%s %s %s %s".formatted(row.getString(0), row.getString(1), row.getString(2), row.getInt(3))).all();
     if (!Set.copyOf(shape).equals(Set.copyOf(table.shape()))) {
       // The mark goes first: were it to outlive the table, a new table would count as filled.
-      save(NO_MARK);
-      if (found != null) session.execute(table.drop());
-      session.execute(table.create());
+      dropMark();
+      if (found != null) cassandra.session().execute(table.drop());
+      save(table.shardsRow(), "{\"shards\":1}");
+      cassandra.session().execute(table.create());
     }
-    var row = session.execute(cql.readMark(), table.sink()).one();
-    JsonNode mark = Log.JSON.readTree(row == null ? NO_MARK : row.getString(0));
-    if (mark.path("of").asText().equals(table.identity())) return mark;
+    JsonNode mark = cassandra.markRow(cql, table.sink());
+    String tableId = cassandra.schema("id", "tables", table.name()).one().getUuid(0).toString();
+    if (mark.path("of").asText().equals(table.identity())
+        && mark.path("lake").asText(lake.location()).equals(lake.location())
+        && mark.path("target").asText(tableId).equals(tableId)) return mark;
     // The table is about to be filled afresh. After a crash then, the old mark must not vouch for it.
-    save(NO_MARK);
+    dropMark();
     return null;
+  }
+
+  void dropMark() throws Exception {
+    save(table.sink(), "{}");
   }
 
   /** Only committed events are written, so no window is ever unsure. */
   void saveMark(long sequence) throws Exception {
-    var mark = Log.JSON.createObjectNode().put("of", table.identity()).put("sequence", sequence);
-    mark.putArray("unsure");
-    save(mark.toString());
+    var mark = Log.JSON.createObjectNode().put("of", table.identity()).put("lake", lake.location());
+    mark.put("sequence", sequence).putArray("unsure");
+    save(table.sink(), mark.toString());
   }
 
-  void deleteAll(long timestampUs) {
-    for (var row : session.execute(table.partitions())) write(table.deletePartition(), timestampUs, row.getObject(0));
+  void deleteAll(long timestampUs) throws Exception {
+    for (var row : cassandra.session().execute(table.partitions())) {
+      write(table.deletePartition(), timestampUs, row.getObject(0));
+    }
   }
 
-  void deleteWindows(RangeSet<Long> starts, long timestampUs) {
+  void deleteWindows(RangeSet<Long> starts, long timestampUs) throws Exception {
     if (starts.isEmpty()) return;
     long spanMs = table.bucketMs();
     long first = Math.floorDiv(starts.span().lowerEndpoint(), spanMs);
     long last = Math.floorDiv(starts.span().upperEndpoint() - 1, spanMs);
     List<Long> buckets = last - first < MAX_GUESSED_PARTITIONS
         ? LongStream.rangeClosed(first, last).map(number -> number * spanMs).boxed().toList()
-        : session.execute(table.partitions()).map(row -> row.getInstant(0).toEpochMilli()).all();
+        : cassandra.session().execute(table.partitions()).map(row -> row.getInstant(0).toEpochMilli()).all();
     for (long bucketMs : buckets) {
       var whole = Range.closedOpen(bucketMs, bucketMs + spanMs);
       for (var part : starts.subRangeSet(whole).asRanges()) {
@@ -70,17 +80,13 @@ record ViewTable(Job.Cql cql, Job.Table table, CqlSession session, Lake lake) {
     }
   }
 
-  private void save(String mark) throws Exception {
-    write(cql.saveMark(), lake.nextTimestampUs(), table.sink(), mark);
+  private void save(String row, String json) throws Exception {
+    write(cql.saveMark(), lake.nextTimestampUs(), row, json);
   }
 
-  private void write(String statement, long timestampUs, Object... values) {
+  private void write(String statement, long timestampUs, Object... values) throws Exception {
+    owner.confirm();
+    CqlSession session = cassandra.session();
     session.execute(session.prepare(statement).bind(values).setQueryTimestamp(timestampUs));
-  }
-
-  private ResultSet schema(String columns, String from, String... tableName) {
-    String query = "SELECT %s FROM system_schema.%s WHERE keyspace_name = ?".formatted(columns, from);
-    if (tableName.length == 0) return session.execute(query, cql.keyspace());
-    return session.execute(query + " AND table_name = ?", cql.keyspace(), tableName[0]);
   }
 }
