@@ -11,7 +11,9 @@ import {
   type CqlTable,
 } from '../live/cassandra/cql.js';
 import { MARKS_DEFINITION, MARKS_TABLE, readMarkCql, viewSinkName } from '../live/cassandra/marks.js';
+import { BEAT_TTL_SECONDS, beatRow, CONFIRMED_MS, OWNER_ROW } from '../live/cassandra/owner.js';
 import { replication } from '../live/cassandra/settings.js';
+import { tableRow } from '../live/cassandra/shards.js';
 import { GC_GRACE_SECONDS } from '../live/cassandra/view-sink.js';
 import { bucketSpanMs, viewTable } from '../live/cassandra/view-table.js';
 import { markIdentity } from '../live/identity.js';
@@ -25,6 +27,8 @@ interface TablePlan {
   /** Names the table among the marks, and the lake and definition within its mark. */
   sink: string;
   identity: string;
+  /** The row among the marks that says how many shards it has. */
+  shardsRow: string;
   comment: string;
   /** Each column as `system_schema` has it: name, type, kind and position. */
   shape: string[];
@@ -39,6 +43,19 @@ interface TablePlan {
   sql: RoundSql;
 }
 
+/** For the runner's copy of `KeyspaceOwner`. */
+interface OwnerPlan {
+  takeOver: boolean;
+  row: string;
+  /** With a job's id, the row that expires unless it keeps running. */
+  beatPrefix: string;
+  beatSeconds: number;
+  confirmedMs: number;
+  readClaimTime: string;
+  beat: string;
+  endBeat: string;
+}
+
 export interface CassandraPlan {
   nodes: string[];
   keyspace: string;
@@ -46,6 +63,7 @@ export interface CassandraPlan {
   createMarks: string;
   readMark: string;
   saveMark: string;
+  owner: OwnerPlan;
   tables: TablePlan[];
 }
 
@@ -57,14 +75,16 @@ function shapeOf({ columns, partitionKey, clusteringKey }: CqlTable): string[] {
 }
 
 function planTable(view: View, { pipeline, events }: Lake): TablePlan {
-  const [name, definition] = [tableName(pipeline.name, view.name), viewTable(describeView(view))];
-  const { timeline } = describeView(view);
-  const columns = describeView(view).columns.map((column) => column.name);
+  const description = describeView(view);
+  const [name, definition] = [tableName(pipeline.name, view.name), viewTable(description)];
+  const { timeline } = description;
+  const columns = description.columns.map((column) => column.name);
   const deletePartition = deleteCql(name, definition.partitionKey);
   return {
     name: name.table,
     sink: viewSinkName(name),
     identity: markIdentity(events.metadata['table-uuid'], pipeline, { view, keepMs: pipeline.live.keepMs }),
+    shardsRow: tableRow(name),
     comment: definition.comment,
     shape: shapeOf(definition),
     create: createTableCql(name, definition, [`gc_grace_seconds = ${GC_GRACE_SECONDS}`]),
@@ -80,16 +100,27 @@ function planTable(view: View, { pipeline, events }: Lake): TablePlan {
   };
 }
 
-export function planCassandra(lake: Lake, nodes: string[]): CassandraPlan {
+export function planCassandra(lake: Lake, nodes: string[], takeOver: boolean): CassandraPlan {
   const marks = tableName(lake.pipeline.name, MARKS_TABLE);
   const copies = Object.entries(replication()).map((pair) => pair.map(cqlText).join(': '));
+  const saveMark = insertCql(marks, ['sink', 'mark']);
   return {
     nodes,
     keyspace: marks.keyspace,
     createKeyspace: `CREATE KEYSPACE IF NOT EXISTS ${cqlName(marks.keyspace)} WITH replication = {${copies.join(', ')}}`,
     createMarks: createTableCql(marks, MARKS_DEFINITION),
     readMark: readMarkCql(marks),
-    saveMark: insertCql(marks, ['sink', 'mark']),
+    saveMark,
+    owner: {
+      takeOver,
+      row: OWNER_ROW,
+      beatPrefix: beatRow(''),
+      beatSeconds: BEAT_TTL_SECONDS,
+      confirmedMs: CONFIRMED_MS,
+      readClaimTime: `SELECT writetime(mark) FROM ${cqlTable(marks)} WHERE sink = ?`,
+      beat: `${saveMark} USING TTL ${BEAT_TTL_SECONDS}`,
+      endBeat: deleteCql(marks, ['sink']),
+    },
     tables: lake.pipeline.views.map((view) => planTable(view, lake)),
   };
 }

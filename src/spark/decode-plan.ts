@@ -9,10 +9,9 @@ import type { Lake } from '../lake/lake.js';
 import { eventColumns } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { columnDefinitions, columnList } from '../pipeline/names.js';
-import { paneMs } from '../pipeline/panes.js';
 import { decodeSql, VERDICT_COLUMNS } from '../pipeline/sql/decode.js';
 import { STAGED_REJECTS, storedEventList } from '../pipeline/sql/staged.js';
-import { windowViews } from '../pipeline/views/kinds.js';
+import { timedViews } from '../pipeline/views/kinds.js';
 
 interface WritePlan {
   /** The table's columns, and the day of each row as `_part`. */
@@ -59,7 +58,7 @@ function faultsSql({ source }: Pipeline): string {
 }
 
 function touchedSql(pipeline: Pipeline): string {
-  const spanMs = Math.max(1000, Math.min(900_000, ...windowViews(pipeline).map(paneMs)));
+  const spanMs = Math.max(1000, Math.min(900_000, ...timedViews(pipeline).map(({ timeline }) => timeline.grainMs)));
   return `
     SELECT DISTINCT floor(epoch_us(event_time) / ${spanMs * 1000})::BIGINT * ${spanMs} AS _from_ms, _from_ms + ${spanMs}
     FROM staged WHERE _reason IS NULL`;

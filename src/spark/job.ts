@@ -31,7 +31,7 @@ export interface SparkJob {
 
 export function planJob(lake: Lake, brokers: string[], options: SparkOptions): SparkJob {
   const { name, timezone, text, source } = lake.pipeline;
-  const { group = name, untilEnd = false, acceptDataLoss = false, cassandra } = options;
+  const { group = name, untilEnd = false, acceptDataLoss = false, takeOver = false, cassandra } = options;
   const { commitEveryMs } = lake.pipeline.lake;
   const { entry, metadata } = lake.events;
   const catalog = entry && { url: entry.catalog.url, warehouse: entry.catalog.warehouse, namespace: entry.namespace };
@@ -41,6 +41,6 @@ export function planJob(lake: Lake, brokers: string[], options: SparkOptions): S
     lake: { dir: lake.dir, tableId: metadata['table-uuid'], pipeline: text, noMetrics: packMetrics({}), catalog },
     source: { brokers, topic: source.topic, group, untilEnd, acceptDataLoss, commitEveryMs },
     decode: planDecoding(lake),
-    cassandra: cassandra && planCassandra(lake, cassandra),
+    cassandra: cassandra && planCassandra(lake, cassandra, takeOver),
   };
 }

@@ -37,6 +37,7 @@ function beyondSpark(pipeline: Pipeline, options: SparkOptions): string[] {
     [pipeline.dedupe.length > 0, 'dedupe'],
     // A run that ends has no intake on the local engine either.
     [pipeline.intake && !options.untilEnd, 'intake'],
+    [options.cassandra && (pipeline.live.shards ?? 1) > 1, 'live.shards above 1'],
     ...pipeline.views.map((view): [unknown, string] => [
       options.cassandra && !describeView(view).rounds,
       `the view ${view.name}`,

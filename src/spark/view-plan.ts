@@ -1,13 +1,12 @@
 /** A view's SQL for the runner, which sets the variables that are named here. */
-import { identifier, literal } from '../base/quote.js';
+import { literal } from '../base/quote.js';
 import { noRowsSql } from '../lake/iceberg/read-parquet.js';
 import { tableFields } from '../lake/iceberg/schema.js';
 import type { Table } from '../lake/iceberg/table.js';
-import { bucketSpanMs } from '../live/cassandra/view-table.js';
-import { epochMsSql, withWindowKeySql } from '../live/cassandra/window-key.js';
+import { tableRowsSql } from '../live/cassandra/view-table.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { TYPES } from '../pipeline/types.js';
-import { describeView, viewColumns } from '../pipeline/views/kinds.js';
+import { describeView } from '../pipeline/views/kinds.js';
 import type { RoundSql } from '../pipeline/views/rounds.js';
 import type { View } from '../pipeline/views/view.js';
 
@@ -25,17 +24,11 @@ function scanSql(events: Table): string {
   )`;
 }
 
-/** CQL encodes a timestamp as it does the `bigint` of its milliseconds. */
-const valuesSql = (view: View): string =>
-  viewColumns(view)
-    .map(({ name, type }) => (type === 'timestamp' ? epochMsSql(identifier(name)) : identifier(name)))
-    .join(', ');
-
-/** Its `rows` are the values of the table's `insert`, with the partition's key first. */
+/** Its `rows` begin with the values of the table's `insert`, with the partition's key first. */
 export function planView(view: View, pipeline: Pipeline, events: Table): RoundSql {
-  const { rounds, timeline, groups } = describeView(view);
+  const description = describeView(view);
   // `checkForSpark` has refused a view that has no rounds.
-  const sql = rounds!({
+  const sql = description.rounds!({
     events: scanSql(events),
     noEvents: noRowsSql(tableFields(events)),
     nowMs: NOW_MS,
@@ -43,10 +36,6 @@ export function planView(view: View, pipeline: Pipeline, events: Table): RoundSq
     heldFromMs: `getvariable('held_from_ms')`,
     shard: (keys) => `hash(${[0, ...keys].join(', ')}) % getvariable('shards') AS _part`,
   });
-  if (!timeline) return { ...sql, rows: `SELECT ${valuesSql(view)} FROM (${sql.rows}) ORDER BY 1` };
-  const spanMs = bucketSpanMs(timeline, pipeline);
-  const rows = `
-    SELECT floor(${epochMsSql(identifier(timeline.start))} / ${spanMs})::BIGINT * ${spanMs}, window_key, ${valuesSql(view)}
-    FROM ${withWindowKeySql(groups, `(${sql.rows})`)} ORDER BY 1`;
-  return { ...sql, rows };
+  const rows = tableRowsSql(description, pipeline, 1, `SELECT *, false AS _gone FROM (${sql.rows})`);
+  return { ...sql, rows: `${rows} ORDER BY 1` };
 }

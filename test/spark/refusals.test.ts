@@ -15,6 +15,7 @@ test.for<[string, string, string[], Record<string, string>?]>([
   ['the format gtfs-rt', 'source: { format: gtfs-rt }', SPARK],
   ['the output copy', 'outputs: { copy: { from: v, kafka: other } }', SPARK],
   ['the output table', 'outputs: { table: { from: v, cassandra: a.b } }', [...SPARK, ...CASSANDRA]],
+  ['live.shards above 1', 'live: { shards: 2 }', [...SPARK, ...CASSANDRA]],
   ['--input, --port', '', [...SPARK, '--input', 'a.csv', '--port', '0']],
   ['FLEETLAKE_CASSANDRA_CERT_FILE', '', [...SPARK, ...CASSANDRA], { FLEETLAKE_CASSANDRA_CERT_FILE: 'a.pem' }],
   ['FLEETLAKE_KAFKA_PASSWORD', '', SPARK, { FLEETLAKE_KAFKA_USERNAME: 'ann' }],

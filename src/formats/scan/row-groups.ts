@@ -1,7 +1,7 @@
 /** The scanner's rows as Parquet row groups. */
 import { DAY_MS } from '../../pipeline/duration.js';
 import type { ColumnSummary } from '../../pipeline/types.js';
-import type { Chunk, RowGroup } from '../spool/pages.js';
+import type { ColumnChunk, RowGroup } from '../spool/pages.js';
 import type { Scratch } from '../spool/scratch.js';
 import type { ScannedType } from './kernel.js';
 import type { Scanner } from './scanner.js';
@@ -56,7 +56,7 @@ function chunkAt(
   column: { name: string; type: ScannedType },
   rows: number,
   scratch: Scratch,
-): Chunk {
+): ColumnChunk {
   const [
     nulls = 0,
     presentAt = 0,

@@ -2,7 +2,7 @@
 import { sum } from '../../base/sum.js';
 import { boundBytes } from '../../pipeline/bounds.js';
 import type { Column, ColumnType } from '../../pipeline/types.js';
-import { PLAIN, PLAIN_DICTIONARY, RLE, type Chunk, type ParquetPage } from './pages.js';
+import { PLAIN, PLAIN_DICTIONARY, RLE, type ColumnChunk, type ParquetPage } from './pages.js';
 import type { Struct } from './thrift.js';
 
 const [BOOLEAN, INT32, INT64, DOUBLE, BYTE_ARRAY] = [0, 1, 2, 5, 6];
@@ -22,7 +22,7 @@ const TYPES: Record<ColumnType, Struct> = {
 };
 
 export function columnChunk(
-  chunk: Chunk,
+  chunk: ColumnChunk,
   pages: ParquetPage[],
   place: { start: number; rows: number; isCompressed: boolean },
 ): Struct {
@@ -44,7 +44,7 @@ export function columnChunk(
   };
 }
 
-function statistics({ type, nulls, bounds }: Chunk): Struct | undefined {
+function statistics({ type, nulls, bounds }: ColumnChunk): Struct | undefined {
   if (nulls === undefined) return undefined;
   const bytes = bounds ? [boundBytes(type, bounds[0], 'min'), boundBytes(type, bounds[1], 'max')] : [];
   const [min, max] = bytes.every(({ length }) => length <= MAX_BOUND_BYTES) ? bytes : [];

@@ -4,7 +4,7 @@ import type { Column, ColumnSummary } from '../../pipeline/types.js';
 import { thrift, varint, type Struct } from './thrift.js';
 
 /** One column of a row group, already in Parquet's encodings. */
-export interface Chunk extends Column, Partial<Pick<ColumnSummary, 'nulls' | 'bounds'>> {
+export interface ColumnChunk extends Column, Partial<Pick<ColumnSummary, 'nulls' | 'bounds'>> {
   /** Plain, or bit-packed indexes into the dictionary. A NULL takes no room. With none, every row has the first entry. */
   values: readonly Uint8Array[];
   dictionary?: { count: number; values: Uint8Array; indexBits: number };
@@ -14,7 +14,7 @@ export interface Chunk extends Column, Partial<Pick<ColumnSummary, 'nulls' | 'bo
 
 export interface RowGroup {
   rows: number;
-  chunks: Chunk[];
+  chunks: ColumnChunk[];
 }
 
 /** Takes one call at a time. */
@@ -39,13 +39,13 @@ export function copyBytes(from: Uint8Array, to: Buffer, at = 0): void {
 export const lengthOf = (parts: readonly Uint8Array[]): number => sum(parts, ({ length }) => length);
 
 /** A column in which every row has this value, given in the plain encoding. */
-export function constantChunk(column: Column, plain: Uint8Array): Chunk {
+export function constantChunk(column: Column, plain: Uint8Array): ColumnChunk {
   return { ...column, values: [], dictionary: { count: 1, values: plain, indexBits: 1 } };
 }
 
 /** Its dictionary page, if it has one, and one data page of version 1, which every reader knows. */
 export async function pagesOf(
-  { values, dictionary, present }: Chunk,
+  { values, dictionary, present }: ColumnChunk,
   rows: number,
   compress?: Compress,
 ): Promise<ParquetPage[]> {

@@ -21,7 +21,7 @@ export interface ColumnStatements {
 
 export function* encodeBatches(statements: ColumnStatements, prepared: Prepared): Generator<EncodedBatch> {
   const { columns, partitionColumns } = statements;
-  const cells = new Cells(prepared, columns);
+  const cells = new CqlCells(prepared, columns);
   for (const rows of byPartition(statements)) {
     const routingKey = routingKeyOf(
       prepared.parameters
@@ -63,7 +63,7 @@ function routingKeyOf(parts: Buffer[]): Buffer {
 }
 
 /** The statements of the batch in hand. */
-class Cells {
+class CqlCells {
   #bytes = Buffer.allocUnsafe(2 * MAX_BATCH_BYTES);
   #length = 0;
 

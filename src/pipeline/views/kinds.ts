@@ -10,7 +10,6 @@ import { sharedKeys, type ViewScope } from './shared.js';
 import type { View } from './view.js';
 import { buildWindow, windowSchema } from './window/build.js';
 import { describeWindow } from './window/describe.js';
-import type { WindowView } from './window/model.js';
 
 /** A view's kind is the one of these keys that it has. */
 const KIND_KEYS = { window: windowSchema, geofence: geofenceSchema.optional() } satisfies Record<
@@ -43,7 +42,7 @@ export async function buildView(name: string, written: WrittenView, scope: ViewS
 const descriptions = new WeakMap<View, ViewDescription>();
 
 export function describeView<Kind extends View['kind']>(view: ViewOfKind<Kind> & { kind: Kind }): ViewDescription {
-  const description = descriptions.get(view) ?? KINDS[view.kind as Kind].describe(view);
+  const description = descriptions.get(view) ?? KINDS[view.kind].describe(view);
   descriptions.set(view, description);
   return description;
 }
@@ -72,7 +71,3 @@ export interface ChartedView extends TimedView {
 
 export const chartedViews = (pipeline: { views: View[] }): ChartedView[] =>
   timedViews(pipeline).filter((view): view is ChartedView => view.series !== undefined);
-
-/** @deprecated Use `timedViews`, or a description's `series`. */
-export const windowViews = ({ views }: { views: View[] }): WindowView[] =>
-  views.filter((view) => view.kind === 'window');

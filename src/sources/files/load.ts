@@ -19,7 +19,7 @@ export interface LoadContext {
   log: Log;
 }
 
-export interface Step {
+export interface LoadStep {
   batch: Batch;
   /** How much of the input lies behind this batch. */
   fraction: number;
@@ -32,7 +32,7 @@ const CUT_RECORD =
   'this line was loaded before its last cell was complete, so loading it again could count its event twice';
 
 /** The batches of one file that the lake does not hold yet. */
-export async function* loadFile(file: RecordFile, context: LoadContext): AsyncGenerator<Step> {
+export async function* loadFile(file: RecordFile, context: LoadContext): AsyncGenerator<LoadStep> {
   const { ledger, log } = context;
   const path = file.input.name;
   const name = nameDigest(resolve(path));
@@ -63,7 +63,7 @@ async function* batchesOf(
   { start, first }: Extract<Recognition, { kind: 'load' }>,
   survey: Survey,
   { ledger, collector, log }: LoadContext,
-): AsyncGenerator<Step> {
+): AsyncGenerator<LoadStep> {
   const { input } = file;
   const { hash, continues } = start;
   const key = continues?.key ?? ledger.newKey();
@@ -75,7 +75,7 @@ async function* batchesOf(
   let dueMs = Infinity;
   collector.byColumn = file.byColumn;
 
-  function step(backlog: boolean): Step {
+  function step(backlog: boolean): LoadStep {
     const mark: LoadEnd = [records, digestOf(hash), name];
     if (cutBytes !== undefined) mark.push(cutBytes);
     const entry: LedgerEntry = [first, mark, ...earlier];

@@ -7,7 +7,7 @@ import type { OpenSource } from '../source.js';
 import { Collector } from './collector.js';
 import { within } from './input.js';
 import { Ledger } from './ledger.js';
-import { loadFile, type LoadContext, type Step } from './load.js';
+import { loadFile, type LoadContext, type LoadStep } from './load.js';
 import { listInputs, type InputPath } from './paths.js';
 import { openRecords, type RecordFile } from './records.js';
 
@@ -27,7 +27,7 @@ export function fileSource({ paths, pipeline, log }: { paths: string[]; pipeline
     let fraction = 0;
 
     /** Prepares one batch while the consumer works on the one before. A failure waits for the next call to `next`. */
-    function readAhead(): Promise<IteratorResult<Step, void>> {
+    function readAhead(): Promise<IteratorResult<LoadStep, void>> {
       const step = steps.next();
       step.catch(() => {});
       return step;
@@ -59,7 +59,7 @@ async function* loadAll(
   pipeline: Pipeline,
   context: LoadContext & { lent: RecordFile[] },
   signal: AbortSignal,
-): AsyncGenerator<Step, void> {
+): AsyncGenerator<LoadStep, void> {
   const totalBytes = inputs.reduce((sum, { sizeBytes = 0 }) => sum + sizeBytes, 0);
   let doneBytes = 0;
   let skipped = 0;
