@@ -167,6 +167,7 @@ describe.skipIf(!hasServers || !hasShared)(`after the release, ${RELEASE}`, { ti
     const named = (isSo: (answer: { status?: number; reply?: { rows?: unknown[] } }) => boolean) =>
       Object.keys(released).filter((name) => isSo(released[name]));
     expect(named(({ status = 200, reply }) => status !== 200 || reply?.rows?.length === 0)).toEqual([
+      'views/near_capitol/keys/place',
       'views/near_capitol/series',
       'views/nothing/live',
       'views/speed_1m/series?bucket=soon',
