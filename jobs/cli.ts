@@ -108,8 +108,9 @@ command(
   .addOption(flag('--orphan-age <duration>', 'delete unused files older than this (default: 3h)'))
   .addOption(reportFormat());
 
-command('verify', 'compare the rollups and Cassandra with the events', () => import('./verify.js'))
+command('verify', 'compare the rollups, Cassandra and outputs with the events', () => import('./verify.js'))
   .addOption(lakeFlag())
+  .addOption(kafkaFlag())
   .addOption(cassandraFlag());
 
 command('status', 'show positions, lag, files, sizes and reject reasons', () => import('./status.js'))

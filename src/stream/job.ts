@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FleetlakeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import { sequenceOf } from '../lake/iceberg/sequence.js';
 import { LakeWriter } from '../lake/writer.js';
 import { KeyspaceOwner } from '../live/cassandra/owner.js';
 import type { Pipeline } from '../pipeline/model.js';
@@ -98,7 +99,7 @@ export class Job {
       const destinations = destinationsOf(pipeline, { ...systems, owner }, writer, log);
       const engine = (this.#engine = await Engine.open(writer, destinations, log));
       if (!isEndless && !this.options.isRebuild) engine.inbox.expectBacklog();
-      await this.#attach(engine, writer.lake.events.metadata['last-sequence-number'] === 0);
+      await this.#attach(engine, sequenceOf(writer.lake.events) === 0);
       await work(engine, writer);
       this.#state = 'stopping';
       this.#report(true);

@@ -11,7 +11,7 @@ import type { TimeRange } from '../pipeline/types.js';
 import { describe } from './compare.js';
 import { noFindings, record, type Findings } from './findings.js';
 import type { LiveCopy } from './live-copy.js';
-import { look, overdueStarts, type LookTarget } from './look.js';
+import { isOverdue, look, type LookTarget } from './look.js';
 
 const MAX_LOOKS = 3;
 /** Past this many differences, the others stay in flight. */
@@ -88,7 +88,7 @@ async function takeLook(target: LookTarget, earlier?: LookResult): Promise<LookR
   }
 
   const mark = await target.copy.mark();
-  findings.isBehind ||= (await overdueStarts(target.lake, mark)).length > 0;
+  findings.isBehind ||= await isOverdue(target.lake, mark);
   findings.isCompared ||= findings.rows > openRows;
   return { findings, starts, settled, lasting, hasSuspect, mark, atMs: Date.now() };
 }

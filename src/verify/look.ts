@@ -1,6 +1,6 @@
 /** One reading of a live copy, and what a running job's marks say about each difference. */
 import type { Database } from '../base/duckdb.js';
-import { changeSince, timesIn } from '../lake/changes.js';
+import { boundsOf, changeSince, timesIn } from '../lake/changes.js';
 import { listDataFiles } from '../lake/iceberg/files.js';
 import { overlapping } from '../lake/iceberg/scan.js';
 import { sequenceOf } from '../lake/iceberg/sequence.js';
@@ -44,10 +44,29 @@ async function newestEvents({ events }: Lake): Promise<EventFiles> {
   return { table, files: await listDataFiles(table) };
 }
 
-/** What the running job has failed to write in time. One that has just started may not have renewed the mark yet. */
-export async function overdueStarts({ dir }: Lake, mark: Mark | undefined): Promise<TimeRange[]> {
+/** A job that has just started may not have renewed the marks of the one before it yet. */
+async function hasHadTime({ dir }: Lake): Promise<boolean> {
   const job = await runningJob(dir);
-  return mark && job && Date.now() - (job.sinceMs ?? 0) > MAX_WAIT_MS ? overdueIn(mark) : [];
+  return job !== undefined && Date.now() - (job.sinceMs ?? 0) > MAX_WAIT_MS;
+}
+
+/** Whether the mark itself says that the running job has failed to write some rows in time. */
+export const isOverdue = async (lake: Lake, mark: Mark | undefined): Promise<boolean> =>
+  mark !== undefined && overdueIn(mark).length > 0 && (await hasHadTime(lake));
+
+/** Those that the mark calls overdue, and those of old commits that it lacks: a job that cannot write saves no mark. */
+async function overdueStarts({ lake, copy }: LookTarget, mark: Mark | undefined): Promise<TimeRange[]> {
+  if (!(await hasHadTime(lake))) return [];
+  const table = await reloadTable(lake.events);
+  const { snapshots, 'snapshot-log': log } = table.metadata;
+  const isOld = (entry: { 'timestamp-ms': number }): boolean => Date.now() - entry['timestamp-ms'] > MAX_WAIT_MS;
+  const oldSequence = snapshots.findLast(isOld)?.['sequence-number'] ?? 0;
+  const { added, removed } = await changeSince(table, mark?.sequence ?? 0);
+  const times = [
+    ...boundsOf(added.filter(({ sequence }) => sequence <= oldSequence)),
+    ...(log.length > 0 && log.every(isOld) ? removed : []),
+  ];
+  return [...(mark ? overdueIn(mark) : []), ...(copy.timing ? touchedStarts(copy.timing.timeline, times) : times)];
 }
 
 /**
@@ -94,7 +113,7 @@ export async function* look(target: LookTarget, starts: readonly TimeRange[]): A
       let standingOf: (difference: Difference) => Standing = () => 'certain';
       if (differences.length > 0 && (await hadJob())) {
         const last = await copy.mark();
-        const overdue = await overdueStarts(lake, last);
+        const overdue = await overdueStarts(target, last);
         const moving = await movingStarts(target, { sequence: sequenceOf(events.table), first, last }, differences);
         standingOf = (each) => (isIn(overdue, each) ? 'overdue' : isIn(moving, each) ? 'in flight' : 'settled');
       }

@@ -46,7 +46,7 @@ export function complaint({ copies, doubles }: Verification): string | undefined
     [
       behind.length,
       `${behind.join(', ')} ${behind.length === 1 ? 'is' : 'are'} behind: the running job has left rows unwritten for ` +
-        `over ${MAX_WAIT_MS / 1000} s. Its log and its health say why.`,
+        `over ${MAX_WAIT_MS / 1000} s. Its log and its health say why, unless it was started without that system.`,
     ],
     [
       within('cassandra'),

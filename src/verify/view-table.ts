@@ -4,12 +4,11 @@ import { boundsOf } from '../lake/changes.js';
 import type { Lake } from '../lake/lake.js';
 import { chunksOf, recomputedSql, type EventFiles } from '../lake/rollups/compute.js';
 import type { Cassandra } from '../live/cassandra/client.js';
-import { tableName } from '../live/cassandra/cql.js';
 import { CassandraStore } from '../live/cassandra/store.js';
 import type { Row } from '../live/rows.js';
 import { clip, EVERY_DATE, intersect, since, without } from '../pipeline/ranges.js';
 import { touchedStarts, type Timeline } from '../pipeline/timeline.js';
-import { TYPES, type TimeRange } from '../pipeline/types.js';
+import type { TimeRange } from '../pipeline/types.js';
 import type { Present, ViewDescription } from '../pipeline/views/description.js';
 import { compareRows, shapeOf } from './compare.js';
 import { floorMs, presentSql, type LiveCopy } from './live-copy.js';
@@ -76,11 +75,8 @@ export function viewTableCopy(
 ): LiveCopy {
   const { name, timeline, present } = view;
   const store = new CassandraStore(cassandra, pipeline);
-  const hasTable = async (): Promise<boolean> => {
-    const found = await cassandra.describe(tableName(pipeline.name, name));
-    return view.columns.every(({ name, type }) => found?.columns.get(name) === TYPES[type].cql);
-  };
-  const read = async (starts?: TimeRange): Promise<Row[]> => ((await hasTable()) ? store.rows(name, starts) : []);
+  const read = async (starts?: TimeRange): Promise<Row[]> =>
+    (await store.hasTable(name)) ? store.rows(name, starts) : [];
   const table = { db, view, keepMs: pipeline.live.keepMs, read };
   return {
     label: { store: 'cassandra', name, shape: shapeOf(view), unit: timeline ? 'window' : 'row' },

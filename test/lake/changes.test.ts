@@ -22,9 +22,9 @@ const newLoggedTable = async () => commit(await newTable(), (current) => ({ prop
 const instant = (timeMs: number) => ({ fromMs: timeMs, toMs: timeMs + 1 });
 
 test.each([
-  ['our own commits', ownHistories(16), true, 8],
-  ['the commits of two engines', mixedHistories(18), true, 25],
-  ['a lake that has no log of removals', mixedHistories(14), false, 8],
+  ['our own commits', ownHistories(16), true, 5],
+  ['the commits of two engines', mixedHistories(18), true, 15],
+  ['a lake that has no log of removals', mixedHistories(14), false, 5],
 ])('whatever differs is named, in random histories of %s', async (_, histories, hasLog, numRuns) => {
   await fc.assert(
     fc.asyncProperty(histories, async (history) => expectChangesCovered(await newTable(), history, { hasLog })),

@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { cqlClient } from '../support/cassandra.js';
 import { eventually, mustRun, runCli, startCli } from '../support/cli.js';
 import { createTopic, produce } from '../support/kafka.js';
+import { portOf, startProxy } from '../support/proxy.js';
 import { queryLake } from '../support/rows.js';
 import { cassandraAddress, hasServers, kafkaAddress } from '../support/servers.js';
 import {
@@ -154,8 +155,41 @@ describe.skipIf(!hasServers)('with Kafka and Cassandra', { timeout: 300_000 }, (
       await eventually(async () => expect(await query(`SELECT bus FROM ${name}.${view}`)).toHaveLength(1), 120_000);
     }
     expect(await expectQuiet(lake)).toMatch(
-      /minutes: 0 rows, no difference; 1 window in flight[^]*depot: .*1 row in flight/,
+      /minutes: 1 window in flight[^]*depot: 1 row in flight[^]*Nothing was compared. The running job/,
     );
+  });
+
+  test.each([
+    ['the mark has been unsure of', '1h'],
+    ['were committed after the mark', '1s'],
+  ])('a table is behind once rows that %s have waited too long, but not just after a restart', async (_, every) => {
+    const { name, lake, file } = trips({ lake: { commit_every: every } });
+    const proxy = await startProxy(portOf(cassandraAddress));
+    await createTopic({ name });
+    await produce(name, [message({ timeMs: START })]);
+    const stream = (address: string) =>
+      startCli(['stream', file, '--lake', lake, ...KAFKA, '--cassandra', address, '--port', '0']);
+    const job = stream(proxy.address);
+    const { query } = cqlClient();
+    for (const view of ['minutes', 'depot']) {
+      await eventually(async () => expect(await query(`SELECT bus FROM ${name}.${view}`)).toHaveLength(1), 120_000);
+    }
+    await expectQuiet(lake);
+
+    proxy.stall(true);
+    await produce(name, [message({ timeMs: START + 1, bus: 'b' })]);
+    await eventually(async () => {
+      expect(await verify(lake)).toMatchObject({
+        status: 1,
+        stdout: expect.stringMatching(/cassandra minutes: .*it is behind[^]*cassandra depot: .*it is behind/),
+        stderr: expect.stringMatching(/cassandra minutes, .*cassandra depot are behind: the running job has left rows/),
+      });
+    }, 120_000);
+
+    await job.stop('SIGKILL');
+    proxy.cut();
+    await stream(cassandraAddress).url();
+    expect(await expectQuiet(lake)).not.toContain('behind');
   });
 
   test('after compaction and the expiry of all but the newest snapshot, a job resumes where it was', async () => {

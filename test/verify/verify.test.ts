@@ -8,7 +8,7 @@ import { openLake, requireTable } from '../../src/lake/lake.js';
 import { rollupDir } from '../../src/lake/rollups/state.js';
 import { verifyLake } from '../../src/verify/verify.js';
 import { mustRun, runCli } from '../support/cli.js';
-import { DAY, eventsSql, HOUR, MINUTE, trips } from '../support/trips.js';
+import { DAY, eventsSql, HOUR, MINUTE, trips, VIEWS } from '../support/trips.js';
 
 const START = Date.UTC(2024, 5, 1);
 
@@ -79,4 +79,38 @@ test('a Kafka record that is stored twice is named, and another record at a used
       /^events: offset 63 of partition 0 of test is stored 2 times\n[^]*Kafka offsets: 1 stored twice/,
     ),
   });
+});
+
+test('it says when it has compared nothing, and why', async () => {
+  const { lake, append, compact, define, load } = trips();
+  const lastLine = async () => (await mustRun(['verify', '--lake', lake])).trimEnd().split('\n').at(-1);
+  const hint = 'Give --cassandra to compare the live tables';
+  await append();
+  expect(await lastLine()).toBe(`Nothing was compared. The events that the lake has give no rows to compare. ${hint}.`);
+  await load([{ timeMs: START }]);
+  expect(await mustRun(['verify', '--lake', lake])).toMatch(
+    /^rollup minutes: 1 window awaiting a refresh, not compared\n[^]*\nNothing was compared. The rollups await a refresh: run "fleetlake compact"/,
+  );
+  await compact();
+  expect(await lastLine()).toBe(`No differences. ${hint} too.`);
+  define({ views: { depot: VIEWS.depot } });
+  await append();
+  expect(await lastLine()).toBe(`Nothing was compared. No view has a rollup. ${hint}.`);
+});
+
+test('it names the outputs that it has not compared', async () => {
+  const outputs = {
+    table: { from: 'minutes', cassandra: 'mine.minutes' },
+    topic: { from: 'minutes', kafka: 'minutes' },
+    assets: { from: 'minutes', thingsboard: { asset: 'bus', type: 'bus' } },
+  };
+  const { lake, append } = trips({ outputs });
+  await append([{ timeMs: START }]);
+  expect((await mustRun(['verify', '--lake', lake])).split('\n')).toEqual(
+    expect.arrayContaining([
+      'output table: not compared, as --cassandra was not given',
+      'output topic: not compared, as --kafka was not given',
+      'output assets: not compared, as ThingsBoard is not read back',
+    ]),
+  );
 });

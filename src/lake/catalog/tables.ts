@@ -3,7 +3,6 @@ import { FleetlakeError } from '../../base/errors.js';
 import { parsing } from '../iceberg/damage.js';
 import { checkMetadata, currentSchema, currentSnapshot, currentSpec, parseExactly } from '../iceberg/metadata.js';
 import { isAt } from '../iceberg/paths.js';
-import { FILES_SEQUENCE } from '../iceberg/sequence.js';
 import { publishPointer, readNewest, type Table } from '../iceberg/versions.js';
 import type { Catalog, CatalogEntry } from './client.js';
 import type { CatalogTableName, Pointer } from './pointer.js';
@@ -18,10 +17,7 @@ export const tablePath = ({ namespace, name }: CatalogTableName): string[] => ['
 export const fullName = ({ catalog, namespace, name }: CatalogEntry): string =>
   `${namespace}.${name} in ${catalog.url}`;
 
-/**
- * Here a change of properties needs a snapshot too. So that whoever follows the table's files does not take it for
- * news, `last-sequence-number` leaves such snapshots out. The catalog's own number is the table's `version`.
- */
+/** A catalog numbers no versions, but each commit that changes anything has a sequence number of its own. */
 export function tableOf(dir: string, entry: CatalogEntry, reply: string): Table {
   const source = fullName(entry);
   const stored = parsing(source, () => checkMetadata(source, parseExactly(reply).metadata));
@@ -32,9 +28,7 @@ export function tableOf(dir: string, entry: CatalogEntry, reply: string): Table 
         'and must let a table choose its location. Correct --lake, or rename the pipeline.',
     );
   }
-  const version = stored['last-sequence-number'];
-  const sequence = Number(currentSnapshot(stored)?.summary[FILES_SEQUENCE] ?? version);
-  return { dir, version, entry, metadata: { ...stored, 'last-sequence-number': sequence, 'metadata-log': [] } };
+  return { dir, version: stored['last-sequence-number'], entry, metadata: { ...stored, 'metadata-log': [] } };
 }
 
 export async function findTable(dir: string, entry: CatalogEntry): Promise<Table | undefined> {

@@ -12,5 +12,4 @@ export const filesSequence = (snapshot?: Snapshot): number =>
 export const sequenceOf = ({ metadata }: Table): number => filesSequence(currentSnapshot(metadata));
 
 /** No commit to this version of the table has had a higher number. */
-export const highestSequence = ({ entry, version, metadata }: Table): number =>
-  entry ? version : metadata['last-sequence-number'];
+export const highestSequence = ({ metadata }: Table): number => metadata['last-sequence-number'];

@@ -34,6 +34,16 @@ export class Cassandra {
     });
   }
 
+  /** The same rows a page at a time, for a result that may not fit in memory. */
+  async *pages(query: string): AsyncGenerator<Row[]> {
+    let pageState: string | undefined;
+    do {
+      const page = await this.#explained(() => this.#client.execute(query, [], { pageState }));
+      yield page.rows.map((row) => ({ ...row }));
+      pageState = page.pageState;
+    } while (pageState);
+  }
+
   /** One statement. With no timestamp it has the clock's. */
   async execute(query: string, params: unknown[], timestampUs?: number): Promise<void> {
     await this.#explained(() => this.#client.execute(query, params, { timestamp: timestampUs }));

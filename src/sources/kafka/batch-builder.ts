@@ -5,11 +5,21 @@ import { MessageBuffer } from '../../formats/messages.js';
 const MESSAGE_OVERHEAD_BYTES = 16;
 const FAULT_OVERHEAD_BYTES = 256;
 
+export interface KeyedRecord {
+  partition: number;
+  timeMs: number;
+  key: string;
+  value: string | null;
+}
+
 /** What has been read for the job's next batch. */
 export class BatchBuilder {
   readonly messages = new MessageBuffer();
   #faults: Fault[] = [];
   #faultBytes = 0;
+
+  /** A batch has no keys. `keyed`, if it is given, also gets every record that has one. */
+  constructor(readonly keyed?: KeyedRecord[]) {}
 
   get bytes(): number {
     return this.messages.byteLength + this.#faultBytes;

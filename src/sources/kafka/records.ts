@@ -24,7 +24,8 @@ class RecordReader {
   offsetDelta = -1;
   keyAt = 0;
   valueAt = 0;
-  /** -1 for null. */
+  /** These two are -1 for null. */
+  keyLength = 0;
   valueLength = 0;
 
   constructor(readonly bytes: Buffer) {}
@@ -35,7 +36,7 @@ class RecordReader {
     this.at += 1; // attributes
     this.timeDeltaMs = this.#varint();
     const offsetDelta = this.#varint();
-    const keyLength = this.#varint();
+    const keyLength = (this.keyLength = this.#varint());
     this.keyAt = this.at;
     if (keyLength > 0) this.at += keyLength;
     this.valueLength = this.#varint();
@@ -100,14 +101,18 @@ export function readRecords(batch: Buffer, place: ReadPosition, builder: BatchBu
     if (offset >= stopOffset) return true;
     if (builder.isFull) return false;
 
-    const { valueAt, valueLength } = record;
+    const { bytes, keyAt, keyLength, valueAt, valueLength } = record;
+    const timeMs = isBrokerTime ? baseTimeMs : baseTimeMs + record.timeDeltaMs;
+    if (builder.keyed && keyLength >= 0) {
+      const value = valueLength < 0 ? null : bytes.toString('utf8', valueAt, valueAt + valueLength);
+      builder.keyed.push({ partition, timeMs, key: bytes.toString('utf8', keyAt, keyAt + keyLength), value });
+    }
     if (valueLength < 0) {
       builder.addFault(partition, offset, 'empty message: its value is null', null);
     } else if (valueLength > MAX_MESSAGE_BYTES) {
       const reason = `message too large: ${valueLength} bytes, over ${MAX_MESSAGE_BYTES / 2 ** 20} MiB; only its start is kept`;
-      builder.addFault(partition, offset, reason, record.bytes.subarray(valueAt, valueAt + KEPT_BYTES));
+      builder.addFault(partition, offset, reason, bytes.subarray(valueAt, valueAt + KEPT_BYTES));
     } else {
-      const timeMs = isBrokerTime ? baseTimeMs : baseTimeMs + record.timeDeltaMs;
       add(partition, offset, timeMs === NO_TIMESTAMP ? NaN : timeMs, valueAt, valueLength);
     }
     place.offset = offset + 1;

@@ -3,7 +3,7 @@ import { sum } from '../../base/sum.js';
 import type { Batch, Positions } from '../../formats/batch.js';
 import type { Layout } from '../../pipeline/types.js';
 import type { OpenSource, Progress, Source } from '../source.js';
-import { BatchBuilder } from './batch-builder.js';
+import { BatchBuilder, type KeyedRecord } from './batch-builder.js';
 import { backOffMs, Cluster } from './cluster.js';
 import { loadCodecs } from './codecs.js';
 import { Fetcher } from './fetcher.js';
@@ -24,6 +24,8 @@ export interface KafkaSourceOptions extends SubscriptionOptions {
   /** Gets a copy of the committed offsets. */
   group?: string;
   layout: Layout;
+  /** Gets each record that has a key, as its batch is made. */
+  keyed?: KeyedRecord[];
   /** Cuts the opening short. */
   signal?: AbortSignal;
 }
@@ -34,7 +36,7 @@ class KafkaSource implements Source {
   readonly #subscription: Subscription;
   readonly #fetcher: Fetcher;
   readonly #group: GroupMirror | undefined;
-  readonly #builder = new BatchBuilder();
+  readonly #builder: BatchBuilder;
   readonly #answered = new Signal();
   readonly #troubled = new Signal();
   readonly #following: Promise<void>;
@@ -46,6 +48,7 @@ class KafkaSource implements Source {
   constructor(options: KafkaSourceOptions, cluster: Cluster, subscription: Subscription) {
     const { group, topic, log } = options;
     this.#options = options;
+    this.#builder = new BatchBuilder(options.keyed);
     this.#cluster = cluster;
     this.#subscription = subscription;
     this.#group = group === undefined ? undefined : new GroupMirror({ cluster, group, topic, log });

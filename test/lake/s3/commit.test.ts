@@ -5,6 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { useCatalog } from '../../../src/lake/catalog/choice.js';
 import { commit } from '../../../src/lake/iceberg/commit.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
+import { sequenceOf } from '../../../src/lake/iceberg/sequence.js';
 import * as storage from '../../../src/lake/iceberg/storage.js';
 import { createTable, tableColumns, type Table } from '../../../src/lake/iceberg/table.js';
 import { writeDataFiles } from '../../../src/lake/iceberg/write.js';
@@ -66,7 +67,7 @@ describe.skipIf(!hasMoto || !hasCatalog).each([
     await expect(late).rejects.toThrow('fenced');
     const last = await reopen(table);
     expect(await idsOf(last)).toEqual([0]);
-    expect(last.metadata['last-sequence-number']).toBe(1);
+    expect(sequenceOf(last)).toBe(1);
   });
 
   test.each([
