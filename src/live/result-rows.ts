@@ -2,7 +2,7 @@ import { JSDuckDBValueConverter, type DuckDBMaterializedResult } from '@duckdb/n
 import type { Row, Value } from './rows.js';
 
 /** Up to 2,048 rows. */
-export interface Chunk {
+export interface RowChunk {
   length: number;
   column(name: string): Value[];
 }
@@ -15,7 +15,7 @@ export class ResultRows {
     return this.result?.rowCount ?? 0;
   }
 
-  *chunks(): Generator<Chunk> {
+  *chunks(): Generator<RowChunk> {
     if (!this.result) return;
     const names = this.result.columnNames();
     for (let index = 0; index < this.result.chunkCount; index++) {

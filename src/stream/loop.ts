@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Source } from '../sources/source.js';
 import type { Engine } from './engine.js';
-import { nextStep, trafficOf, type LoopFacts, type Step } from './next-step.js';
+import { nextStep, trafficOf, type LoopFacts, type LoopStep } from './next-step.js';
 
 /** Fetch, decode, publish, commit: until the source ends or `signal` says stop. It ends with a commit. */
 export async function runLoop(
@@ -11,7 +11,7 @@ export async function runLoop(
   signal: AbortSignal,
 ): Promise<void> {
   const loop = new Loop(engine, source, commitEveryMs);
-  for (let lastStep: Step['name'] = 'gather', hasEnded = false; !hasEnded && !signal.aborted;) {
+  for (let lastStep: LoopStep['name'] = 'gather', hasEnded = false; !hasEnded && !signal.aborted;) {
     const step = nextStep(loop.facts(lastStep));
     if (step.name === 'fetch') hasEnded = await loop.fetch(step.waitMs);
     else if (step.name === 'work') loop.startWork(step);
@@ -42,7 +42,7 @@ class Loop {
     this.#committedAt = performance.now() - 0.85 * commitEveryMs;
   }
 
-  facts(lastStep: Step['name']): LoopFacts {
+  facts(lastStep: LoopStep['name']): LoopFacts {
     const [{ engine, commitEveryMs }, now] = [this, performance.now()];
     return {
       lastStep,

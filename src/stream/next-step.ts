@@ -21,7 +21,7 @@ const RESTS: Record<Traffic, { perWorkMs: number; leastMs: number; mostMs: numbe
 };
 
 export interface LoopFacts {
-  lastStep: Step['name'];
+  lastStep: LoopStep['name'];
   /** What the last fetch brought: nothing, all that there was, or a part of a backlog. */
   fetched: 'nothing' | 'all' | 'part';
   sinceArrivalMs: number;
@@ -39,7 +39,7 @@ export interface LoopFacts {
   commitEveryMs: number;
 }
 
-export type Step =
+export type LoopStep =
   | { name: 'fetch'; waitMs: number }
   | { name: 'work'; publishes: boolean; commits: boolean }
   | { name: 'finish work' }
@@ -49,7 +49,7 @@ export function trafficOf({ fetched, sinceArrivalMs }: Pick<LoopFacts, 'fetched'
   return fetched === 'part' ? 'backlog' : sinceArrivalMs > QUIET_MS ? 'quiet' : 'steady';
 }
 
-export function nextStep(facts: LoopFacts): Step {
+export function nextStep(facts: LoopFacts): LoopStep {
   const { lastStep, fetched, work, hasMessages, commitEveryMs } = facts;
   const traffic = trafficOf(facts);
   const { perWorkMs, leastMs, mostMs } = RESTS[traffic];

@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Output, OutputTarget } from '../../pipeline/model.js';
-import type { Chunk, ResultRows } from '../result-rows.js';
+import type { ResultRows, RowChunk } from '../result-rows.js';
 import type { Replacement, Sink } from '../sink.js';
 import type { ColumnStatements } from './batches.js';
 import { createTableCql, deleteCql, insertCql, tableName, type CqlTable, type CqlTableName } from './cql.js';
@@ -77,7 +77,7 @@ export class CassandraOutputSink implements Sink {
    * A row that the table cannot hold is left out, since sending it again would hold up all the others. `keyed` are the
    * rows whose key it can hold, and `held` says of each row whether it can hold all of it.
    */
-  #converted(chunk: Chunk): { columns: unknown[][]; keyed: number[]; held: boolean[] } {
+  #converted(chunk: RowChunk): { columns: unknown[][]; keyed: number[]; held: boolean[] } {
     const [hasKey, held] = [Array<boolean>(chunk.length).fill(true), Array<boolean>(chunk.length).fill(true)];
     const keyBytes = new Uint32Array(chunk.length);
     const columns = this.#columns.map((column, at) => {

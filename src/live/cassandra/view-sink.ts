@@ -4,7 +4,7 @@ import type { Log } from '../../base/log.js';
 import { identifier } from '../../base/quote.js';
 import type { Pipeline } from '../../pipeline/model.js';
 import type { ViewDescription } from '../../pipeline/views/description.js';
-import type { Chunk, ResultRows } from '../result-rows.js';
+import type { ResultRows, RowChunk } from '../result-rows.js';
 import type { Replacement, Sink } from '../sink.js';
 import type { ColumnStatements } from './batches.js';
 import { cqlTable, createTableCql, deleteCql, insertCql, tableName, type CqlTable, type CqlTableName } from './cql.js';
@@ -153,7 +153,7 @@ export class CassandraViewSink implements Sink {
   }
 
   /** Fails the write if the table is to be split, which the next `open` does. */
-  #watchSize(chunk: Chunk, buckets: bigint[], starts: bigint[]): void {
+  #watchSize(chunk: RowChunk, buckets: bigint[], starts: bigint[]): void {
     const { sizes, mayGrow, deletes } = this.#table;
     deletes.noteWritten(buckets);
     const needed = sizes?.add(buckets, starts, chunk.column('_sample') as (number | null)[]);
