@@ -147,10 +147,10 @@ test.skipIf(!hasServers || !hasPython)(
   { timeout: 600_000 },
   async () => {
     const name = uniquePipelineName('others');
-    const yaml = pipeline(name).replace(
-      'views:',
-      'views:\n  hourly: { window: 1h, by: [id], measures: { n: count(*) } }',
-    );
+    // A compaction would move the lake's sequence number, and with no new row no mark need follow it.
+    const yaml = pipeline(name)
+      .replace('300ms', '300ms, compact_every: never')
+      .replace('views:', 'views:\n  hourly: { window: 1h, by: [id], measures: { n: count(*) } }');
     const { dir, file, lake, stream } = project(yaml);
     const events = join(lake, 'events');
     const topic = await createTopic({ name, partitions: 2 });
