@@ -23,7 +23,7 @@ export interface Checkpoint {
   positions: Record<string, unknown>;
   /** Events that `dedupe` has left out. */
   duplicates: number;
-  /** How far each output has got that has no place of its own to say so. */
+  /** Not used: marks are under `outputs/`. It stays because earlier versions expect it. */
   marks: Record<string, string>;
 }
 

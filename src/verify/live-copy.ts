@@ -18,7 +18,7 @@ import type { CopyLabel } from './findings.js';
 export interface LiveCopy {
   label: CopyLabel;
   /** If each row depends only on the events around its start. Any change may touch any row of another copy. */
-  timing?: { timeline: Timeline; startMs(row: Row): number };
+  timing?: { timeline: Timeline; startMs: (row: Row) => number };
   mark(): Promise<Mark | undefined>;
   /** Cuts `starts` into the parts to compare at once. With no such function it is compared whole. */
   parts?(events: EventFiles, starts: readonly TimeRange[]): TimeRange[][];
