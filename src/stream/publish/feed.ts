@@ -5,7 +5,7 @@ import { closedBeforeMs } from '../../lake/properties.js';
 import { readFrozen } from '../../lake/rollups/frozen.js';
 import type { Mark } from '../../live/mark.js';
 import { ResultRows } from '../../live/result-rows.js';
-import { before, clip, EVERY_DATE, intersect, mergeRanges, since } from '../../pipeline/ranges.js';
+import { before, clip, EVERY_DATE, intersect, mergeRanges } from '../../pipeline/ranges.js';
 import { timelineOf } from '../../pipeline/sql/outputs.js';
 import { earliestStartMs, type Timeline } from '../../pipeline/timeline.js';
 import type { TimeRange } from '../../pipeline/types.js';

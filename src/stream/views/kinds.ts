@@ -14,5 +14,5 @@ export function openCache<Kind extends View['kind']>(
   view: ViewOfKind<Kind> & { kind: Kind },
   parts: CacheParts,
 ): Promise<ViewCache> {
-  return CACHES[view.kind as Kind].open(view, parts);
+  return CACHES[view.kind].open(view, parts);
 }
