@@ -48,7 +48,7 @@ function byPartition({ columns, partitionColumns, rows }: ColumnStatements): Ite
   let [last, current]: [number, number[]] = [-1, []];
   for (const row of rows) {
     if (last < 0 || key.some((column) => column[row] !== column[last])) {
-      const name = key.map((column) => String((column[row] as object).valueOf())).join('\0');
+      const name = key.map((column) => String((column[row] as { valueOf(): unknown }).valueOf())).join('\0');
       partitions.set(name, (current = partitions.get(name) ?? []));
     }
     current.push((last = row));
