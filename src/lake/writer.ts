@@ -12,7 +12,6 @@ import { planEvolution } from './evolve.js';
 import { commit, type TableUpdate } from './iceberg/commit.js';
 import { listDataFiles, type DataFile } from './iceberg/files.js';
 import { copyParquet, type ReadyFile } from './iceberg/parquet.js';
-import { partitioningOf } from './iceberg/partition.js';
 import { startingRemovalLog } from './iceberg/removals.js';
 import { tableFields } from './iceberg/schema.js';
 import { sequenceOf } from './iceberg/sequence.js';
@@ -83,11 +82,9 @@ export class LakeWriter {
     return this.#events.length + this.#rejects.length > 0;
   }
 
-  /** By name. Nothing if another engine has partitioned the events by some other time, so that `copyEvents` cannot serve. */
-  get eventFieldIds(): Record<string, number> | undefined {
-    const { events } = this.lake;
-    if ((partitioningOf(events)?.source.name ?? 'event_time') !== 'event_time') return undefined;
-    return Object.fromEntries(tableFields(events).map(({ name, id }) => [name, id]));
+  /** By name. */
+  get eventFieldIds(): Record<string, number> {
+    return Object.fromEntries(tableFields(this.lake.events).map(({ name, id }) => [name, id]));
   }
 
   /** Throws once another job has taken over. */

@@ -10,6 +10,8 @@ export const MAX_WAIT_MS = 15_000;
  */
 export interface Mark {
   sequence: number;
+  /** Of a copy of the events: it may also have some of the commits up to this one. */
+  partlyThrough?: number;
   /** Rows that are yet to be written, or that hold events which are not yet committed. */
   unsure: TimeRange[];
   /** The part of `unsure` that is being filled again, and may be wrong in any way until then. */

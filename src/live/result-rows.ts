@@ -9,7 +9,11 @@ export interface RowChunk {
 
 /** A query's rows, which stay in DuckDB's columns until their turn: a window may have any number of groups. */
 export class ResultRows {
-  constructor(private readonly result?: DuckDBMaterializedResult) {}
+  /** `onTaken` hears of each chunk that the reader is done with. */
+  constructor(
+    private readonly result?: DuckDBMaterializedResult,
+    private readonly onTaken?: () => void,
+  ) {}
 
   get count(): number {
     return this.result?.rowCount ?? 0;
@@ -24,6 +28,7 @@ export class ResultRows {
         length: chunk.rowCount,
         column: (name) => chunk.convertColumnValues(names.indexOf(name), JSDuckDBValueConverter) as Value[],
       };
+      this.onTaken?.();
     }
   }
 

@@ -10,18 +10,20 @@ const OPTIONAL_PATIENCE_MS = 3000;
  * headway for `patienceMs`, or that fails and never worked, and on all of them when `signal` says stop.
  */
 export async function drain(engine: Engine, patienceMs: number, signal?: AbortSignal): Promise<Feed[]> {
-  const headway = new Map<Feed, { successes: number; at: number }>();
+  // "Now" stands still meanwhile, or events from a fast clock would always leave something to send.
+  const clockMs = Date.now();
+  const seen = new Map<Feed, { headway: number; at: number }>();
   const isWorthWaiting = (feed: Feed): boolean => {
-    const { successes, error, hasEverAttached, sink } = feed.link;
-    const last = headway.get(feed);
+    const { headway, error, hasEverAttached, sink } = feed.link;
+    const last = seen.get(feed);
     // A write that keeps failing in a later part gets through its first parts each time, which is no headway.
-    const at = last && (last.successes === successes || error) ? last.at : performance.now();
-    headway.set(feed, { successes, at });
+    const at = last && (last.headway === headway || error) ? last.at : performance.now();
+    seen.set(feed, { headway, at });
     const limitMs = sink.isOptional ? Math.min(patienceMs, OPTIONAL_PATIENCE_MS) : patienceMs;
     return (hasEverAttached || !error) && performance.now() - at < limitMs;
   };
   while (engine.behind.filter(isWorthWaiting).length > 0 && !signal?.aborted) {
-    await engine.publish('quiet');
+    await engine.publish('quiet', clockMs);
     if (engine.needsClock) await engine.renewClock();
     if (!engine.behind.some(({ link }) => link.isReady)) await sleep(POLL_MS);
   }

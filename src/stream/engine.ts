@@ -39,6 +39,8 @@ export class Engine {
   #committedCheckpoint: string;
   #foldedParcel = 0;
   #publishedParcel = 0;
+  /** The clock at the last round of publishing. */
+  #clockMs = Date.now();
   #flushedRejects = 0;
   #hasWarnedOfStray = false;
   #acknowledgements: (() => void)[] = [];
@@ -132,11 +134,12 @@ export class Engine {
     await this.#lastStep;
   }
 
-  publish(traffic: Traffic = 'steady'): Promise<void> {
+  publish(traffic: Traffic = 'steady', clockMs = Date.now()): Promise<void> {
     // A full parcel is the cheapest to store, so while they come the next is left to fill.
     if (traffic !== 'backlog' || this.inbox.sent === this.#publishedParcel) this.inbox.send();
     this.#publishedParcel = this.inbox.sent;
     return this.#inTurn(async () => {
+      this.#clockMs = clockMs;
       this.writer.checkWriter();
       await this.#fold();
       await this.#followLake();
@@ -205,7 +208,7 @@ export class Engine {
     const { parcel, hasSpools, isFull } = this.staging;
     if (this.#foldedParcel === parcel) return;
     const events = this.staging.acceptedSql(`_parcel > ${this.#foldedParcel}`);
-    await this.#publisher.fold({ events, parcel, isBacklog: hasSpools || isFull, nowMs: this.tally.nowMs });
+    await this.#publisher.fold({ events, parcel, isBacklog: hasSpools || isFull, nowMs: this.#round().nowMs });
     this.#foldedParcel = parcel;
   }
 
@@ -261,6 +264,8 @@ export class Engine {
   }
 
   #round(traffic: Traffic = 'steady'): Round {
-    return { ...this.followed, nowMs: this.tally.nowMs, traffic };
+    // In whole seconds, so that an event from a fast clock does not give the sinks work at every round.
+    const nowMs = Math.min(this.tally.newestMs, 1000 * Math.ceil(this.#clockMs / 1000));
+    return { ...this.followed, nowMs, traffic };
   }
 }

@@ -16,7 +16,7 @@ import { describeView } from '../../src/pipeline/views/kinds.js';
 import { openEngine, pipelineOf } from '../support/engine.js';
 import { tempDir } from '../support/files.js';
 import { isAccepted, modelPipeline } from '../support/model.js';
-import { plain, queryLake } from '../support/rows.js';
+import { plain, queryLake, type Plain } from '../support/rows.js';
 import {
   event,
   expectedSinks,
@@ -25,8 +25,10 @@ import {
   MIDNIGHTS,
   modelOutputs,
   play,
+  REMOVALS,
   story,
   type OtherEngine,
+  type Story,
 } from './story.js';
 
 /** Stands in for a table or a topic that outlives the job. The same stories run on real ones in every-sink-follows. */
@@ -60,6 +62,20 @@ class LastingSink implements Sink {
     }
   }
 }
+
+const KEEP_MS = 45_000;
+
+const EVENT = { t: MIDNIGHTS[0], id: 'a', route: '1', speed: 30, lat: 0 };
+const CHAPTER = { events: [EVENT], isStopped: true, removal: REMOVALS[0], appended: [EVENT] };
+/** A copy of the events has been sent the first commit, its mark does not say so yet, and then that commit's event goes. */
+const HALF_SENT: Story = {
+  cacheRows: 120,
+  chapters: [
+    { ...CHAPTER, then: ['publish'] },
+    { ...CHAPTER, then: ['commit'] },
+    { ...CHAPTER, then: ['publish once', 'remove', 'lose'] },
+  ],
+};
 
 async function editMetadata(dir: string, edit: (table: Awaited<ReturnType<typeof requireTable>>) => object) {
   const table = await requireTable(dir);
@@ -117,19 +133,22 @@ test(
       const memory = new MemoryStore();
       const destinations = () => [
         ...lasting,
-        ...pipeline.views.map((view) => ({ view, sink: memory.sink(describeView(view)) })),
+        ...pipeline.views.map((view) => ({ view, keepMs: KEEP_MS, sink: memory.sink(describeView(view)) })),
       ];
       const { dir, events } = await play(told, { pipeline, destinations, other });
 
       const expected = expectedSinks(events);
+      const isKept = (row: Plain) =>
+        Number(row.window_end ?? Infinity) > Math.max(...events.map(({ t }) => t)) - KEEP_MS;
       const live = Object.fromEntries(lasting.map(({ sink }) => [sink.name, [...sink.rows.values()].map(plain)]));
       for (const [name, rows] of Object.entries(expected)) expectSink(name, live[name], rows);
-      for (const { name } of pipeline.views) expectSink(`${name} in memory`, await memory.rows(name), expected[name]);
+      for (const { name } of pipeline.views)
+        expectSink(`${name} in memory`, await memory.rows(name), expected[name].filter(isKept));
       await expectHistory(dir, live);
       expect(await queryLake(dir, 'SELECT count(*) AS n FROM events')).toEqual([{ n: events.length }]);
     });
     const [seed, numRuns] = [Number(process.env.PROPERTY_SEED ?? 20_261_220), Number(process.env.PROPERTY_RUNS ?? 10)];
-    await fc.assert(property, { seed, numRuns, endOnFailure: true });
+    await fc.assert(property, { seed, numRuns, examples: [[HALF_SENT]], endOnFailure: true });
   },
 );
 

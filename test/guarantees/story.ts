@@ -28,7 +28,7 @@ export const event = fc.record<ModelEvent>({
 });
 
 /** Each is written so that both DuckDB and PyIceberg read it. Without their speeds, the other events' cells turn NULL. */
-const REMOVALS: [filter: string, removes: (event: ModelEvent) => boolean][] = [
+export const REMOVALS: [filter: string, removes: (event: ModelEvent) => boolean][] = [
   ["id = 'a'", ({ id }) => id === 'a'],
   ['speed > 0', ({ speed }) => (speed ?? 0) > 0],
   ["route = '1' AND speed > 100", ({ route, speed }) => route === '1' && (speed ?? 0) > 100],
@@ -40,7 +40,18 @@ const REMOVALS: [filter: string, removes: (event: ModelEvent) => boolean][] = [
 
 const chapter = fc.record({
   events: fc.array(event, { minLength: 1, maxLength: 25 }),
-  then: fc.subarray(['fail', 'publish', 'commit', 'remove', 'append', 'roll back', 'expire', 'crash', 'lose'] as const),
+  then: fc.subarray([
+    'fail',
+    'publish',
+    'publish once',
+    'commit',
+    'remove',
+    'append',
+    'roll back',
+    'expire',
+    'crash',
+    'lose',
+  ] as const),
   /** The other engine commits while no job runs. */
   isStopped: fc.boolean(),
   removal: fc.constantFrom(...REMOVALS),
@@ -50,7 +61,7 @@ export const story = fc.record({
   chapters: fc.array(chapter, { minLength: 3, maxLength: 7 }),
   cacheRows: fc.constantFrom(8, 120, 1_000_000),
 });
-type Story = typeof story extends fc.Arbitrary<infer T> ? T : never;
+export type Story = typeof story extends fc.Arbitrary<infer T> ? T : never;
 
 /** `to` gives the lines that name each output's target. */
 export const modelOutputs = (to: (name: string) => string, eventsTo = to) => `outputs:
@@ -135,6 +146,7 @@ export async function play({ chapters, cacheRows }: Story, { pipeline, destinati
     uncommitted.push(...events);
     if (then.includes('fail')) sinks.forEach(failNext);
     if (then.includes('publish')) for (let round = 0; round < 3; round++) await publish();
+    if (then.includes('publish once')) await publish();
     if (then.includes('commit')) await commit();
     const stops = then.includes('crash') || then.includes('lose');
     if (stops && isStopped) await job.crash();

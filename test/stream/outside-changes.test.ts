@@ -59,3 +59,11 @@ test.for<[string, number[], number]>([
   await engine.commit();
   expect(warnings).toHaveLength(expected);
 });
+
+test('a job whose newest event is ahead of the clock still catches up', async () => {
+  const fence =
+    'geofence: { entity: id, position: [lat, lat], places: [{ name: P, latitude: 0, longitude: 0, radius_km: 1 }] }';
+  const { send, live } = await start(`derive: { id: 1, lat: 0 }\nviews: { v: { ${fence} } }`);
+  await send([{ event_time: Date.now() + 600_000 }]);
+  expect(await live()).toMatchObject([{ place: 'P', id: 1 }]);
+});

@@ -109,7 +109,7 @@ export class KeyspaceOwner {
       timestampUs,
     );
     if (isInUse) await sleep(1.5 * CONFIRMED_MS);
-    if (owner?.lake !== this.#me.lake) await renewClock();
+    if (owner && owner.lake !== this.#me.lake) await renewClock();
     this.#hasClaimed = true;
     // A failure here reaches the sinks when they next confirm.
     if (!this.#isReleased)

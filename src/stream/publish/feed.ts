@@ -107,7 +107,8 @@ export class Feed {
       const prepared = scope.length > 0 ? await outgoing.prepare(own, scope, swept) : undefined;
       await this.#doubt(prepared?.search ?? [], outlook);
       await this.link.save(this.#mark(outlook));
-      const [rows, times] = [prepared?.rows ?? new ResultRows(), mergeRanges([...this.#expiry(floorMs), ...swept])];
+      const rows = new ResultRows(prepared?.result, () => (this.link.headway += 1));
+      const times = mergeRanges([...this.#expiry(floorMs), ...swept]);
       if (rows.count > 0 || times.length > 0) await this.link.sink.replace({ rows, times });
       await prepared?.sent();
     });
@@ -132,6 +133,7 @@ export class Feed {
     // A view with no timeline is sent the difference from its last write, which a new job does not know.
     const isKnown = mark !== undefined && this.#timeline !== undefined;
     const hasRemovals = isKnown && (await this.#follow(mark.sequence, outlook));
+    if (isKnown && mark.partlyThrough) await this.#follow(mark.partlyThrough, outlook);
     await this.#doubt(isKnown ? mark.unsure : [EVERY_DATE], outlook);
     this.due.add(outlook.uncommitted, WHOLE);
     this.#sequence = sequenceOf(outlook.events);

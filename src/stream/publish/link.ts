@@ -18,8 +18,8 @@ export class SinkLink {
   warnsOfFailure = false;
   hasEverAttached = false;
   lastWriteMs = 0;
-  /** Rises with each write that succeeds. */
-  successes = 0;
+  /** Rises with each write that succeeds, and during a long one. */
+  headway = 0;
   #state: 'detached' | 'busy' | 'ready' = 'detached';
   #running: Promise<void> = Promise.resolve();
   #warnedOf?: Error;
@@ -68,7 +68,7 @@ export class SinkLink {
       const startedAt = performance.now();
       await write();
       this.lastWriteMs = performance.now() - startedAt;
-      this.successes += 1;
+      this.headway += 1;
       this.#recover();
     });
   }

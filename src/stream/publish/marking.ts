@@ -29,6 +29,7 @@ export function markOf({ sequence, due, uncommitted, heldFromMs, readsCommits }:
   const waitMs = Math.max(0, performance.now() - oldestDueAt(due.filter((range) => !isOverdue(range))));
   return {
     sequence: due.filter(isOfCommit).reduce((lowest, { since }) => Math.min(lowest, since - 1), sequence),
+    partlyThrough: due.some(isOfCommit) ? sequence : undefined,
     unsure,
     doubted: mergeRanges(
       due.filter(({ sweeps }) => sweeps),

@@ -1,6 +1,6 @@
+import type { DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { Database } from '../../base/duckdb.js';
 import { identifier } from '../../base/quote.js';
-import { ResultRows } from '../../live/result-rows.js';
 import { outputSql, timelineOf } from '../../pipeline/sql/outputs.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import { viewKey } from '../../pipeline/views/kinds.js';
@@ -9,7 +9,7 @@ import { outputFolder } from './output-folder.js';
 import { SentKeys } from './sent-keys.js';
 
 export interface PreparedRows {
-  rows: ResultRows;
+  result: DuckDBMaterializedResult;
   /** Where an older row may now stand for a key whose newest has vanished. */
   search: TimeRange[];
   /** To be called once the sink has the rows. */
@@ -58,7 +58,7 @@ export class Outgoing {
     const keyed = await this.#keys?.plan(db, changed, scope, swept);
     const sql = keyed?.sql ?? changed;
     return {
-      rows: new ResultRows(await db.result(sink.columnsSql?.(sql) ?? sql)),
+      result: await db.result(sink.columnsSql?.(sql) ?? sql),
       search: keyed?.search ?? [],
       sent: async () => {
         await keyed?.sent();
