@@ -17,17 +17,19 @@ record ViewTable(Job.Cql cql, Job.Table table, Cassandra cassandra, Owner owner,
   /** Makes the table, anew if the view has changed its shape. Returns its mark, or null if that vouches for nothing. */
   JsonNode open() throws Exception {
     owner.confirm();
-    var found = cassandra.schema("comment", "tables", table.name()).one();
-    if (found != null && cassandra.markRow(cql, table.shardsRow()).path("shards").asInt(1) > 1) {
+    var found = cassandra.schema("comment, id", "tables", table.name()).one();
+    JsonNode made = cassandra.markRow(cql, table.shardsRow());
+    if (found != null && made.path("shards").asInt(1) > 1) {
       throw new Failure("The table %s is split into shards, which the Spark engine does not write. Use --engine local,"
           + " or set live.shards to 1 and run \"fleetlake rebuild\".", table.name());
     }
-    if (found != null && !table.comment().equals(found.getString(0))) {
-      throw new Failure("The table %s exists, and this fleetlake did not make it. Rename the view.", table.name());
-    }
     List<String> shape = cassandra.schema("column_name, type, kind, position", "columns", table.name())
         .map(row -> "%s %s %s %s".formatted(row.getString(0), row.getString(1), row.getString(2), row.getInt(3))).all();
-    if (!Set.copyOf(shape).equals(Set.copyOf(table.shape()))) {
+    boolean isRight = Set.copyOf(shape).equals(Set.copyOf(table.shape()));
+    if (found != null && !isOurs(found.getString(0), found.getUuid(1).toString(), made, isRight)) {
+      throw new Failure("The table %s exists, and this fleetlake did not make it. Rename the view.", table.name());
+    }
+    if (!isRight) {
       // The mark goes first: were it to outlive the table, a new table would count as filled.
       dropMark();
       if (found != null) cassandra.session().execute(table.drop());
@@ -36,12 +38,21 @@ record ViewTable(Job.Cql cql, Job.Table table, Cassandra cassandra, Owner owner,
     }
     JsonNode mark = cassandra.markRow(cql, table.sink());
     String tableId = cassandra.schema("id", "tables", table.name()).one().getUuid(0).toString();
+    if (!isRight) save(table.shardsRow(), "{\"shards\":1,\"format\":1,\"id\":\"%s\"}".formatted(tableId));
     if (mark.path("of").asText().equals(table.identity())
         && mark.path("lake").asText(lake.location()).equals(lake.location())
         && mark.path("target").asText(tableId).equals(tableId)) return mark;
     // The table is about to be filled afresh. After a crash then, the old mark must not vouch for it.
     dropMark();
     return null;
+  }
+
+  /** Some stores keep no comment. Then the table's record among the marks tells, with its shape if that has no id. */
+  private boolean isOurs(String comment, String id, JsonNode made, boolean hasOurShape) throws Exception {
+    if (made.path("id").asText().equals(id) && made.path("format").asInt(1) > 1) return false;
+    if (comment != null && comment.startsWith("fleetlake view")) return comment.equals(table.comment());
+    if (made.has("id")) return made.path("id").asText().equals(id);
+    return hasOurShape && !(made.isEmpty() && cassandra.markRow(cql, table.sink()).isEmpty());
   }
 
   void dropMark() throws Exception {

@@ -3,7 +3,7 @@ import type { Lake } from '../lake/lake.js';
 import {
   cqlName,
   cqlTable,
-  cqlText,
+  createKeyspaceCql,
   createTableCql,
   deleteCql,
   insertCql,
@@ -102,12 +102,11 @@ function planTable(view: View, { pipeline, events }: Lake): TablePlan {
 
 export function planCassandra(lake: Lake, nodes: string[], takeOver: boolean): CassandraPlan {
   const marks = tableName(lake.pipeline.name, MARKS_TABLE);
-  const copies = Object.entries(replication()).map((pair) => pair.map(cqlText).join(': '));
   const saveMark = insertCql(marks, ['sink', 'mark']);
   return {
     nodes,
     keyspace: marks.keyspace,
-    createKeyspace: `CREATE KEYSPACE IF NOT EXISTS ${cqlName(marks.keyspace)} WITH replication = {${copies.join(', ')}}`,
+    createKeyspace: createKeyspaceCql(marks.keyspace, replication()),
     createMarks: createTableCql(marks, MARKS_DEFINITION),
     readMark: readMarkCql(marks),
     saveMark,

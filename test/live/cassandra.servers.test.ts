@@ -5,7 +5,7 @@ import { Cassandra } from '../../src/live/cassandra/client.js';
 import type { EncodedBatch } from '../../src/live/cassandra/encoded-batch.js';
 import { destinationsOf } from '../../src/stream/publish/destinations.js';
 import { cqlClient, uniquePipelineName } from '../support/cassandra.js';
-import { runCli } from '../support/cli.js';
+import { eventually, runCli } from '../support/cli.js';
 import { openEngine, pipelineOf } from '../support/engine.js';
 import { tempDir } from '../support/files.js';
 import { project } from '../support/pipeline-file.js';
@@ -169,6 +169,79 @@ describe.skipIf(!hasServers)('views in Cassandra', { timeout: 200_000 }, () => {
     await query(`ALTER TABLE ${name}.v WITH comment = 'fleetlake view, format 3'`);
     expect(await load()).toMatchObject({ status: 1, stderr: expect.stringContaining('Upgrade fleetlake') });
     expect(await select('k')).toEqual([{ k: 1 }]);
+  });
+
+  test('a table with no comment is known by its record, and one made in its place is not', async () => {
+    const { name, yaml, query, select } = setUp();
+    const lake = tempDir();
+    const load = (body: string, seconds: number) =>
+      runCli(['stream', project(yaml(body)).file, '--lake', lake, '--input', '-', '--cassandra', cassandraAddress], {
+        stdin: JSON.stringify(at(seconds)),
+      });
+    const clearComment = () => query(`ALTER TABLE ${name}.v WITH comment = ''`);
+    const [marks, row] = [`${name}.fleetlake_marks`, `sink = 'table:${name}.v'`];
+    const changed = SPEEDS.replace('mean: avg', 'top: max');
+    await load(SPEEDS, 1);
+    const [{ replication }] = await query(
+      `SELECT toJson(replication) AS replication FROM system_schema.keyspaces WHERE keyspace_name = '${name}'`,
+    );
+    expect(JSON.parse(String(replication))).toEqual({
+      class: expect.stringContaining('NetworkTopologyStrategy'),
+      datacenter1: '1',
+    });
+
+    await clearComment();
+    expect(await load(SPEEDS, 2)).toMatchObject({ status: 0 });
+    expect((await runCli(['verify', '--lake', lake, '--cassandra', cassandraAddress])).stdout).toContain(
+      'v: 1 row, no difference',
+    );
+    expect(await load(changed, 3)).toMatchObject({ status: 0 });
+    expect(await select('top, n')).toEqual([{ top: null, n: 3 }]);
+
+    await clearComment();
+    const record = JSON.parse(String((await query(`SELECT mark FROM ${marks} WHERE ${row}`))[0].mark));
+    // Later than any timestamp that a job has reserved.
+    const later = (step: number) => `USING TIMESTAMP ${(Date.now() + step * 3_600_000) * 1000}`;
+    await query(`DELETE FROM ${marks} ${later(1)} WHERE ${row}`);
+    expect(await load(changed, 4), 'a table older than records').toMatchObject({ status: 0 });
+    await query(`UPDATE ${marks} ${later(2)} SET mark = '${JSON.stringify({ ...record, format: 3 })}' WHERE ${row}`);
+    expect(await load(changed, 5)).toMatchObject({ status: 1, stderr: expect.stringContaining('Upgrade fleetlake') });
+    await query(`DROP TABLE ${name}.v`);
+    await query(`CREATE TABLE ${name}.v (k int PRIMARY KEY)`);
+    expect(await load(changed, 6)).toMatchObject({ status: 1, stderr: expect.stringContaining('did not make it') });
+  });
+
+  test('a store that takes only 30 statements a batch gets every row, and is soon sent no more than that', async () => {
+    const { start, select } = setUp();
+    const handler = createRequire(import.meta.url)('cassandra-driver/lib/request-handler.js');
+    const { send } = handler;
+    let refusals = 0;
+    const spy = vi.spyOn(handler, 'send').mockImplementation((...args: unknown[]) => {
+      if (((args[0] as { batch?: EncodedBatch }).batch?.count ?? 0) <= 30) return send(...args);
+      refusals += 1;
+      return Promise.reject(new Error('Batches with more than 30 statements are not supported.'));
+    });
+    onTestFinished(() => spy.mockRestore());
+    const job = await start(SPEEDS);
+    await job.show(...Array.from({ length: 5000 }, (_, id) => at(0, { id })));
+    expect(await select('count(*) AS rows, sum(n) AS n')).toEqual([{ rows: 5000, n: 5000 }]);
+    expect(refusals).toSatisfy((count: number) => count > 0 && count <= 32);
+  });
+
+  test('a busy key of an output with a short ttl stays readable, and a table with a long grace gets a warning', async () => {
+    const { name, yaml, query } = setUp();
+    const output = 'outputs: { o: { from: events, cassandra: KEYSPACE.recent, key: [id, event_time], ttl: 1s } }';
+    const { stream } = project(yaml(output));
+    const load = (stdin: string) => runCli(stream('--input', '-', '--cassandra', cassandraAddress), { stdin });
+    const rows = Array.from({ length: 110_000 }, (_, ms) => `${START + ms},a,1,0,0\n`);
+    expect(await load(`t,id,speed,lat,lon\n${rows.join('')}`)).toMatchObject({ status: 0 });
+    await eventually(async () =>
+      expect(await query(`SELECT * FROM ${name}.recent WHERE id = 'a' LIMIT 1`)).toEqual([]),
+    );
+
+    expect((await load(JSON.stringify(at(200)))).stdout).not.toContain('gc_grace_seconds');
+    await query(`ALTER TABLE ${name}.recent WITH gc_grace_seconds = 864000`);
+    expect((await load(JSON.stringify(at(201)))).stdout).toMatch(/tombstones for 10 days.*gc_grace_seconds = 0/);
   });
 
   test("an output takes an existing table's types, and leaves out only a row that it cannot hold", async () => {

@@ -29,13 +29,22 @@ export function* encodeBatches(statements: ColumnStatements, prepared: Prepared)
         .map((each, at) => each.encode(driverValue(columns[at]![rows[0]!], each.typeCode))),
     );
     for (let next = 0; next < rows.length;) {
-      let count = 0;
-      while (next < rows.length && count < MAX_BATCH_ROWS && cells.addRow(rows[next]!, count === 0)) {
+      const ends: number[] = [];
+      while (next < rows.length && ends.length < MAX_BATCH_ROWS && cells.addRow(rows[next]!, ends.length === 0)) {
         next += 1;
-        count += 1;
+        ends.push(cells.length);
       }
-      yield { statements: cells.take(), count, keyspace: prepared.keyspace, routingKey };
+      yield { statements: cells.take(), count: ends.length, ends, keyspace: prepared.keyspace, routingKey };
     }
+  }
+}
+
+export function* splitBatch(batch: EncodedBatch, maxStatements: number): Generator<EncodedBatch> {
+  if (batch.count <= maxStatements) return yield batch;
+  for (let first = 0; first < batch.count; first += maxStatements) {
+    const start = batch.ends[first - 1] ?? 0;
+    const ends = batch.ends.slice(first, first + maxStatements).map((end) => end - start);
+    yield { ...batch, statements: batch.statements.subarray(start, start + ends.at(-1)!), count: ends.length, ends };
   }
 }
 
@@ -71,6 +80,10 @@ class CqlCells {
     private readonly prepared: Prepared,
     private readonly columns: ArrayLike<unknown>[],
   ) {}
+
+  get length(): number {
+    return this.#length;
+  }
 
   /** False if the row does not fit. The first of a batch always does. */
   addRow(row: number, isFirst: boolean): boolean {

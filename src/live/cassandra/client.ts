@@ -2,15 +2,17 @@ import cassandra from 'cassandra-driver';
 import pLimit from 'p-limit';
 import { FleetlakeError, messageOf } from '../../base/errors.js';
 import type { Row } from '../rows.js';
-import { encodeBatches, type ColumnStatements } from './batches.js';
-import { cqlName, cqlText, type CqlTable, type CqlTableName } from './cql.js';
+import { encodeBatches, splitBatch, type ColumnStatements } from './batches.js';
+import { createKeyspaceCql, type CqlTable, type CqlTableName } from './cql.js';
 import { openDriver } from './driver.js';
-import { prepare, sendBatch } from './encoded-batch.js';
+import { prepare, sendBatch, type EncodedBatch } from './encoded-batch.js';
 import { clientOptions, replication } from './settings.js';
 
 const { errors, types } = cassandra;
 
 const MAX_IN_FLIGHT = 32;
+/** Amazon Keyspaces says "Batches with more than 30 statements are not supported." */
+const TOO_MANY_STATEMENTS = /more than (\d+) statements/i;
 
 /** The connection to a cluster. Every statement is prepared, and only so many are in flight. */
 export class Cassandra {
@@ -21,6 +23,8 @@ export class Cassandra {
   readonly #writes = pLimit(MAX_IN_FLIGHT);
   /** Cassandra copes badly with two changes of schema at once. */
   readonly #schemaChanges = pLimit(1);
+  /** Learnt from a store's first refusal. Cassandra itself has no such limit. */
+  #maxStatements = Infinity;
 
   constructor(private readonly addresses: string[]) {
     ({ client: this.#client, close: this.close } = openDriver(clientOptions(addresses)));
@@ -57,7 +61,7 @@ export class Cassandra {
         if (statements.rows.length === 0) continue;
         for (const batch of encodeBatches(statements, await prepare(this.#client, statements.query))) {
           if (sending.size >= MAX_IN_FLIGHT) await Promise.race(sending);
-          const sent: Promise<unknown> = this.#writes(sendBatch, this.#client, batch, timestampUs).then(() =>
+          const sent: Promise<unknown> = this.#writes(() => this.#send(batch, timestampUs)).then(() =>
             sending.delete(sent),
           );
           // One that fails stays in the set, for a later wait to throw.
@@ -76,6 +80,12 @@ export class Cassandra {
     return found && String(found.id);
   }
 
+  async graceSeconds({ keyspace, table }: CqlTableName): Promise<number> {
+    const query = 'SELECT gc_grace_seconds FROM system_schema.tables WHERE keyspace_name = ? AND table_name = ?';
+    const [found] = await this.read(query, [keyspace, table]);
+    return Number(found?.gc_grace_seconds ?? 0);
+  }
+
   /** The table as the cluster has it, if it does. */
   async describe({ keyspace, table }: CqlTableName): Promise<CqlTable | undefined> {
     const where = 'WHERE keyspace_name = ? AND table_name = ?';
@@ -91,7 +101,7 @@ export class Cassandra {
       columns: new Map(columns.map((row) => [row.column_name!, row.type!])),
       partitionKey: named('partition_key'),
       clusteringKey: named('clustering'),
-      comment: String(found.comment),
+      comment: String(found.comment ?? ''),
     };
   }
 
@@ -103,11 +113,25 @@ export class Cassandra {
       const found = await this.read('SELECT keyspace_name FROM system_schema.keyspaces WHERE keyspace_name = ?', [
         keyspace,
       ]);
-      const copies = Object.entries(this.#replication).map((pair) => pair.map(cqlText).join(': '));
-      if (found.length === 0)
-        await run(`CREATE KEYSPACE IF NOT EXISTS ${cqlName(keyspace)} WITH replication = {${copies.join(', ')}}`);
+      if (found.length === 0) {
+        const centres = this.#client.hosts.values().flatMap(({ datacenter }) => datacenter || []);
+        await run(createKeyspaceCql(keyspace, this.#replication, centres));
+      }
       await run(cql);
     });
+  }
+
+  async #send(batch: EncodedBatch, timestampUs: number): Promise<void> {
+    for (const part of splitBatch(batch, this.#maxStatements)) {
+      try {
+        await sendBatch(this.#client, part, timestampUs);
+      } catch (error) {
+        const limit = Number(TOO_MANY_STATEMENTS.exec(messageOf(error))?.[1]);
+        if (!(limit > 0 && limit < part.count)) throw error;
+        this.#maxStatements = limit;
+        await this.#send(part, timestampUs);
+      }
+    }
   }
 
   async #explained<T>(work: () => Promise<T>): Promise<T> {

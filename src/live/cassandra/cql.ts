@@ -1,4 +1,5 @@
 /** The one place that quotes for Cassandra. */
+import { isDeepStrictEqual } from 'node:util';
 
 export const cqlName = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 export const cqlText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
@@ -38,3 +39,19 @@ export function createTableCql(name: CqlTableName, table: CqlTable, options: str
   return `CREATE TABLE IF NOT EXISTS ${cqlTable(name)} (${columns.join(', ')}, PRIMARY KEY (${key.join(', ')}))
     WITH ${[`comment = ${cqlText(table.comment)}`, ...options].join(' AND ')}`;
 }
+
+/** Copies of each row: by data centre, or one number for every data centre. */
+export type Replication = Record<string, string> | string;
+
+/** Where `centres` are not known the server fills them in, which Cassandra does from 4.0 on. */
+export function createKeyspaceCql(keyspace: string, replication: Replication, centres: string[] = []): string {
+  const names = centres.length > 0 ? [...new Set(centres)] : ['replication_factor'];
+  const copies =
+    typeof replication === 'string' ? names.map((name) => [name, replication]) : Object.entries(replication);
+  const pairs = [['class', 'NetworkTopologyStrategy'], ...copies].map((pair) => pair.map(cqlText).join(': '));
+  return `CREATE KEYSPACE IF NOT EXISTS ${cqlName(keyspace)} WITH replication = {${pairs.join(', ')}}`;
+}
+
+/** Comments do not count: some stores keep none. */
+export const haveSameShape = (a: CqlTable, b: CqlTable): boolean =>
+  isDeepStrictEqual({ ...a, comment: '' }, { ...b, comment: '' });

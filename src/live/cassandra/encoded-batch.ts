@@ -16,6 +16,8 @@ export interface EncodedBatch {
   /** As in the body of the protocol's BATCH message. */
   statements: Buffer;
   count: number;
+  /** Where in `statements` each one ends. */
+  ends: number[];
   keyspace: string;
   routingKey: Buffer;
 }

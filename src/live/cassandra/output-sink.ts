@@ -1,12 +1,15 @@
 import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import { durationInWords } from '../../pipeline/duration.js';
 import type { Output, OutputTarget } from '../../pipeline/model.js';
 import type { ResultRows, RowChunk } from '../result-rows.js';
 import type { Replacement, Sink } from '../sink.js';
 import type { ColumnStatements } from './batches.js';
-import { createTableCql, deleteCql, insertCql, tableName, type CqlTable, type CqlTableName } from './cql.js';
+import { cqlTable, createTableCql, deleteCql, insertCql, tableName, type CqlTable, type CqlTableName } from './cql.js';
 import { CassandraMark, ensureMarksTable, type CassandraTarget } from './marks.js';
 import { checkKey, defaultOutputTable, outputColumns, outputSinkName, type OutputColumn } from './output-table.js';
+import { pilesUpTombstones } from './ttl.js';
+import { GC_GRACE_SECONDS } from './view-sink.js';
 
 /** A table of the user's own design, which is made if it is missing and is never altered or emptied. */
 export class CassandraOutputSink implements Sink {
@@ -16,6 +19,7 @@ export class CassandraOutputSink implements Sink {
   readonly #table: CqlTableName;
   #columns: OutputColumn[] = [];
   #skipped = 0;
+  #isWarnedOfGrace = false;
 
   constructor(
     private readonly target: CassandraTarget,
@@ -31,8 +35,9 @@ export class CassandraOutputSink implements Sink {
   async open(): Promise<void> {
     await this.target.confirmOwner();
     await ensureMarksTable(this.target.cassandra, this.target.keyspace);
-    const table = (await this.target.cassandra.describe(this.#table)) ?? (await this.#create());
-    this.#columns = outputColumns(this.output, this.#table, table);
+    const found = await this.target.cassandra.describe(this.#table);
+    this.#columns = outputColumns(this.output, this.#table, found ?? (await this.#create()));
+    if (found) await this.#warnOfGrace(found);
   }
 
   async identify(): Promise<string | undefined> {
@@ -49,8 +54,20 @@ export class CassandraOutputSink implements Sink {
   async #create(): Promise<CqlTable> {
     const table = defaultOutputTable(this.output);
     await this.marks.forget();
-    await this.target.cassandra.changeSchema(this.#table.keyspace, createTableCql(this.#table, table));
+    const grace = pilesUpTombstones(table, this.to.ttlMs) ? 0 : GC_GRACE_SECONDS;
+    const options = this.to.ttlMs ? [`gc_grace_seconds = ${grace}`] : [];
+    await this.target.cassandra.changeSchema(this.#table.keyspace, createTableCql(this.#table, table, options));
     return table;
+  }
+
+  async #warnOfGrace(table: CqlTable): Promise<void> {
+    if (this.#isWarnedOfGrace || !pilesUpTombstones(table, this.to.ttlMs)) return;
+    const seconds = await this.target.cassandra.graceSeconds(this.#table);
+    if (seconds * 1000 <= this.to.ttlMs!) return;
+    this.#isWarnedOfGrace = true;
+    const name = cqlTable(this.#table);
+    const risk = `The rows of ${name} expire after ${durationInWords(this.to.ttlMs!)} and then stay as tombstones for ${durationInWords(seconds * 1000)}. Reads of a busy key fail once it has 100,000.`;
+    this.log.warn({ sink: this.name }, `${risk} To prevent that: ALTER TABLE ${name} WITH gc_grace_seconds = 0`);
   }
 
   *#statements(rows: ResultRows): Generator<ColumnStatements> {

@@ -4,6 +4,7 @@ import cassandra, { type ClientOptions } from 'cassandra-driver';
 import { FleetlakeError, messageOf } from '../../base/errors.js';
 import { readSecret } from '../../base/secrets.js';
 import { suggest } from '../../pipeline/mistakes.js';
+import type { Replication } from './cql.js';
 
 const { auth, policies, types } = cassandra;
 
@@ -72,13 +73,13 @@ function tls(): ClientOptions['sslOptions'] {
 }
 
 /** The replication of a keyspace that we create: `3`, or `east:3,west:2`. */
-export function replication(): Record<string, string> {
+export function replication(): Replication {
   const text = setting('REPLICATION') ?? '1';
   const dataCenter = setting('DATACENTER');
-  if (/^\d+$/.test(text) && !dataCenter) return { class: 'SimpleStrategy', replication_factor: text };
+  if (/^\d+$/.test(text) && !dataCenter) return text;
   const pairs = (/^\d+$/.test(text) ? `${dataCenter}:${text}` : text).split(',').map((pair) => pair.trim().split(':'));
   if (!pairs.every(([name, copies = '']) => name && /^\d+$/.test(copies))) {
     throw wrong('REPLICATION', 'must be a number of copies, such as 3, or one for each data centre: east:3,west:2.');
   }
-  return { class: 'NetworkTopologyStrategy', ...(Object.fromEntries(pairs) as Record<string, string>) };
+  return Object.fromEntries(pairs) as Record<string, string>;
 }

@@ -14,6 +14,9 @@ const REMEMBERED_BUCKETS = 64;
 /** Kept among the marks. A table that has none is older than shards: it has one, and programs may rely on that. */
 export interface TableRecord {
   shards: number;
+  format?: number;
+  /** Of the table that we made, so that one made in its place is not taken for ours. Added once the table exists. */
+  id?: string;
 }
 
 export const tableRow = ({ keyspace, table }: CqlTableName): string => `table:${keyspace}.${table}`;

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import pLimit from 'p-limit';
 import { FleetlakeError } from '../../base/errors.js';
 import type { Pipeline } from '../../pipeline/model.js';
@@ -10,7 +9,7 @@ import { parseMark, type Mark, type StoredMark } from '../mark.js';
 import type { Row } from '../rows.js';
 import type { LakeIdentity, LiveStore } from '../store.js';
 import type { Cassandra } from './client.js';
-import { cqlName, cqlNames, cqlTable, tableName } from './cql.js';
+import { cqlName, cqlNames, cqlTable, haveSameShape, tableName } from './cql.js';
 import { readMarkRow, viewSinkName } from './marks.js';
 import { partitionsIn } from './partitions.js';
 import { readTableRecord } from './shards.js';
@@ -74,7 +73,7 @@ export class CassandraStore implements LiveStore {
   async hasTable(viewName: string): Promise<boolean> {
     const name = tableName(this.pipeline.name, viewName);
     const [found, record] = await Promise.all([this.cassandra.describe(name), readTableRecord(this.cassandra, name)]);
-    return isDeepStrictEqual(found, viewTable(describeView(this.#view(viewName)), record?.shards));
+    return found !== undefined && haveSameShape(found, viewTable(describeView(this.#view(viewName)), record?.shards));
   }
 
   #view(name: string): View {

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { FleetlakeError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { identifier } from '../../base/quote.js';
@@ -7,11 +6,20 @@ import type { ViewDescription } from '../../pipeline/views/description.js';
 import type { ResultRows, RowChunk } from '../result-rows.js';
 import type { Replacement, Sink } from '../sink.js';
 import type { ColumnStatements } from './batches.js';
-import { cqlTable, createTableCql, deleteCql, insertCql, tableName, type CqlTable, type CqlTableName } from './cql.js';
+import {
+  cqlTable,
+  createTableCql,
+  deleteCql,
+  haveSameShape,
+  insertCql,
+  tableName,
+  type CqlTable,
+  type CqlTableName,
+} from './cql.js';
 import { CassandraMark, ensureMarksTable, viewSinkName, type CassandraTarget } from './marks.js';
 import { RangeDeletes } from './range-deletes.js';
-import { BucketSizes, MAX_PARTITION_ROWS, MAX_SHARDS, readTableRecord, tableRow } from './shards.js';
-import { COMMENT_PREFIX, TABLE_FORMAT, tableRowsSql, viewTable } from './view-table.js';
+import { BucketSizes, MAX_PARTITION_ROWS, MAX_SHARDS, readTableRecord, tableRow, type TableRecord } from './shards.js';
+import { COMMENT_PREFIX, formatOf, TABLE_FORMAT, tableRowsSql, viewTable } from './view-table.js';
 
 /** Three hours, as long as a node keeps hints. Anything that a longer outage brings back, `rebuild` removes. */
 export const GC_GRACE_SECONDS = 10_800;
@@ -62,8 +70,11 @@ export class CassandraViewSink implements Sink {
     const [found, record] = await Promise.all([cassandra.describe(this.#name), readTableRecord(cassandra, this.#name)]);
     const shards = this.view.timeline ? (live.shards ?? Math.max(record?.shards ?? 1, this.#neededShards)) : 1;
     const definition = viewTable(this.view, shards);
-    const isRight = isDeepStrictEqual(definition, found) && shards === (record?.shards ?? 1);
+    if (found) await this.#checkIsOurs(found, record);
+    const isRight = found !== undefined && haveSameShape(definition, found) && shards === (record?.shards ?? 1);
     if (!isRight) await this.#makeAnew(found, definition, shards);
+    if (!isRight || (record && record.id === undefined))
+      await this.#record(shards, await cassandra.tableId(this.#name));
     this.#table = {
       definition,
       shards,
@@ -98,29 +109,45 @@ export class CassandraViewSink implements Sink {
   async #makeAnew(found: CqlTable | undefined, definition: CqlTable, shards: number): Promise<void> {
     const { cassandra } = this.target;
     const { keyspace } = this.#name;
-    if (found) this.#checkIsOurs(found.comment);
     // The mark goes first: were it to outlive the table, a new table would count as filled.
     await this.marks.forget();
     if (found) await cassandra.changeSchema(keyspace, `DROP TABLE IF EXISTS ${cqlTable(this.#name)}`);
-    await new CassandraMark(this.target, tableRow(this.#name)).save(JSON.stringify({ shards }));
+    await this.#record(shards);
     await cassandra.changeSchema(
       keyspace,
       createTableCql(this.#name, definition, [`gc_grace_seconds = ${GC_GRACE_SECONDS}`]),
     );
   }
 
-  #checkIsOurs(comment: string): void {
+  #record(shards: number, id?: string): Promise<void> {
+    const record: TableRecord = { shards, format: formatOf(shards), id };
+    return new CassandraMark(this.target, tableRow(this.#name)).save(JSON.stringify(record));
+  }
+
+  async #checkIsOurs(found: CqlTable, record: TableRecord | undefined): Promise<void> {
     const table = cqlTable(this.#name);
-    if (!comment.startsWith(COMMENT_PREFIX)) {
+    const stated = found.comment.startsWith(COMMENT_PREFIX)
+      ? Number(found.comment.slice(COMMENT_PREFIX.length))
+      : undefined;
+    const isRecorded = await this.#isRecorded(found, record);
+    if (stated === undefined && !isRecorded) {
       const advice = 'Rename the view; an output can fill a table that you already have.';
       throw new FleetlakeError('cassandra', `The table ${table} exists, and fleetlake did not make it. ${advice}`);
     }
-    if (!(Number(comment.slice(COMMENT_PREFIX.length)) <= TABLE_FORMAT)) {
+    const format = Math.max(stated ?? 1, (isRecorded ? record?.format : undefined) ?? 1);
+    if (!(format <= TABLE_FORMAT)) {
       throw new FleetlakeError(
         'cassandra',
-        `A newer fleetlake made the table ${table} (${comment}). Upgrade fleetlake.`,
+        `A newer fleetlake made the table ${table} (format ${format}). Upgrade fleetlake.`,
       );
     }
+  }
+
+  /** Whether the marks say that we made the table. Where they have no id for it, its shape must say so too. */
+  async #isRecorded(found: CqlTable, record: TableRecord | undefined): Promise<boolean> {
+    if (record?.id !== undefined) return record.id === (await this.target.cassandra.tableId(this.#name));
+    if (!haveSameShape(found, viewTable(this.view, record?.shards))) return false;
+    return record !== undefined || (await this.marks.load()) !== undefined;
   }
 
   *#statements(rows: ResultRows): Generator<ColumnStatements> {

@@ -16,9 +16,11 @@ import { epochMsSql, withWindowKeySql } from './window-key.js';
 export const TABLE_FORMAT = 2;
 export const COMMENT_PREFIX = 'fleetlake view, format ';
 
+export const formatOf = (shards: number): number => (shards > 1 ? 2 : 1);
+
 export function viewTable({ columns: all, key, timeline }: ViewDescription, shards = 1): CqlTable {
   const columns = new Map(all.map(({ name, type }) => [name, TYPES[type].cql]));
-  const comment = COMMENT_PREFIX + (timeline && shards > 1 ? 2 : 1);
+  const comment = COMMENT_PREFIX + formatOf(timeline ? shards : 1);
   if (!timeline) return { columns, partitionKey: key.slice(0, 1), clusteringKey: key.slice(1), comment };
   columns.set('window_bucket', 'timestamp').set('window_key', 'text');
   if (shards > 1) columns.set('window_shard', 'int');
