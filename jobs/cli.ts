@@ -47,7 +47,7 @@ command('stream', 'run a pipeline; with no source, on the simulator', () => impo
   .addOption(flags.hostFlag())
   .addOption(flags.portFlag())
   .addOption(numberFlag('--mqtt-port <n>', "the MQTT port, in place of the pipeline's", 0, 65_535))
-  .addOption(flag('--simulate', "run the simulator beside the pipeline's intake"))
+  .addOption(flag('--simulate', 'run the simulator although the lake holds real events, or beside the intake'))
   .addOption(flag('--no-simulate', "take only the pipeline's intake"))
   .addOption(flags.seedFlag())
   .addOption(flags.rateFlag())
@@ -174,7 +174,7 @@ for (const each of program.commands) {
 /** Returns the exit status. Only a fault of ours gets a stack trace. */
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-  if (error instanceof Error && error.name === 'AbortError') return 0;
+  if (error instanceof Error && error.name === 'AbortError') return Number(process.exitCode ?? 0);
   const isFromOutside = /^E[A-Z]+$/.test(systemCode(error) ?? '') || /^(IO|Out of Memory) Error/.test(messageOf(error));
   const isForeseen = error instanceof FleetlakeError || isFromOutside || !(error instanceof Error);
   process.stderr.write(`fleetlake: ${isForeseen ? messageOf(error) : error.stack}\n`);

@@ -5,8 +5,10 @@ import type { RunOptions } from '../src/run/options.js';
 import { withSystems } from '../src/run/systems.js';
 import { Job } from '../src/stream/job.js';
 import { openScreen } from '../src/terminal/screen.js';
+import { failIfStopped } from '../src/terminal/stop-signal.js';
 
 export async function run(options: RunOptions, signal: AbortSignal): Promise<void> {
+  failIfStopped(signal);
   if (!options.cassandra && !options.kafka)
     throw new FleetlakeError('usage', 'Say what to fill again, with --cassandra or --kafka.');
   const { dir: lakeDir, pipeline } = await openLake(chooseLake(options.lake));

@@ -8,8 +8,10 @@ import { Job } from '../src/stream/job.js';
 import { retryRejects } from '../src/stream/retry.js';
 import { count } from '../src/terminal/job-view.js';
 import { openScreen } from '../src/terminal/screen.js';
+import { failIfStopped } from '../src/terminal/stop-signal.js';
 
 export async function run(named: string | undefined, options: RunOptions, signal: AbortSignal): Promise<void> {
+  failIfStopped(signal);
   const { dir: lakeDir, pipeline: stored } = await openLake(chooseLake(options.lake));
   const pipeline = named === undefined ? stored : await loadPipeline(named);
   const { log } = openScreen();

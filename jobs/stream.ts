@@ -6,6 +6,7 @@ import type { SparkOptions } from '../src/spark/options.js';
 import type { JobStatus } from '../src/stream/status.js';
 import { count, drawJob } from '../src/terminal/job-view.js';
 import { openScreen, type Screen } from '../src/terminal/screen.js';
+import { failIfStopped } from '../src/terminal/stop-signal.js';
 
 type Options = SparkOptions & { engine?: 'local' | 'spark' };
 
@@ -13,15 +14,19 @@ export async function run(named: string | undefined, options: Options, signal: A
   if (options.engine !== 'spark' && (options.master ?? options.writeJob) !== undefined) {
     throw new FleetlakeError('usage', `${options.master ? '--master' : '--write-job'} needs --engine spark.`);
   }
-  const pipeline = await choosePipeline(named, options.lake);
+  if (options.input ?? options.untilEnd) failIfStopped(signal);
+  const reread = (): Promise<Pipeline> => choosePipeline(named, options.lake);
+  const pipeline = await reread();
   if (options.engine === 'spark') return runOnSpark(pipeline, options, signal);
   let running: Running | undefined;
   const screen = openScreen(() => running?.status());
   const onStart = (started: Running): void => {
     running = started;
-    screen.watch(() => drawJob(pipeline, started.status(), started.live));
+    screen.watch(() => drawJob(started.pipeline, started.status(), started.live));
   };
-  const last = await runPipeline(pipeline, options, { log: screen.log, signal, onStart }).finally(() => screen.close());
+  const last = await runPipeline(pipeline, options, { log: screen.log, signal, onStart, reread }).finally(() =>
+    screen.close(),
+  );
   summarise(screen, last);
 }
 

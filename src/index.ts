@@ -8,6 +8,7 @@ import { streamQuery, type Result } from './query/result.js';
 import { runUpToQuery } from './query/script.js';
 import { Session } from './query/session.js';
 import { splitStatements } from './query/statements.js';
+import { checkOptions, type OptionKinds } from './run/check-options.js';
 import { loadPipeline } from './run/load-pipeline.js';
 import type { RunOptions } from './run/options.js';
 
@@ -31,16 +32,46 @@ export interface QueryOptions {
   signal?: AbortSignal;
 }
 
+const STREAM_OPTIONS: OptionKinds<StreamOptions> = {
+  lake: 'a string',
+  catalog: 'a string',
+  input: 'a list of strings',
+  kafka: 'a list of strings',
+  cassandra: 'a list of strings',
+  untilEnd: 'true or false',
+  acceptDataLoss: 'true or false',
+  takeOver: 'true or false',
+  group: 'a string',
+  host: 'a string',
+  port: 'a number',
+  mqttPort: 'a number',
+  simulate: 'true or false',
+  seed: 'a number',
+  rate: 'a number',
+  signal: 'an object',
+  log: 'an object',
+};
+
+const QUERY_OPTIONS: OptionKinds<QueryOptions> = {
+  params: 'an object',
+  asOf: 'a string or a Date',
+  catalog: 'a string',
+  signal: 'an object',
+};
+
 /** Runs a pipeline, given its path or the name of a bundled one, as `fleetlake stream` does. Counts are of this run. */
 export async function stream(
   pipeline: string,
-  { signal = new AbortController().signal, log = silentLog, ...options }: StreamOptions = {},
+  options: StreamOptions = {},
 ): Promise<{ events: number; rejected: number; duplicates: number }> {
+  checkOptions('stream', options, STREAM_OPTIONS);
+  const { signal = new AbortController().signal, log = silentLog } = options;
   // A program that only queries does not pay for loading the Kafka and Cassandra clients.
   const { runPipeline } = await import('./run/run.js');
   if (options.catalog !== undefined) await useCatalog(options.lake, options.catalog);
   try {
-    const { events, rejected, duplicates } = await runPipeline(await loadPipeline(pipeline), options, { log, signal });
+    const reread = (): ReturnType<typeof loadPipeline> => loadPipeline(pipeline);
+    const { events, rejected, duplicates } = await runPipeline(await reread(), options, { log, signal, reread });
     return { events, rejected, duplicates };
   } catch (error) {
     // Stopped while it was still starting.
@@ -73,9 +104,11 @@ export async function queryArrow(lake: string, sql: string, options?: QueryOptio
 async function withResult<T>(
   lake: string,
   sql: string,
-  { params = {}, asOf, catalog, signal }: QueryOptions = {},
+  options: QueryOptions = {},
   read: (result: Result) => Promise<T>,
 ): Promise<T> {
+  checkOptions('a query', options, QUERY_OPTIONS);
+  const { params = {}, asOf, catalog, signal } = options;
   const statements = splitStatements(fillParameters(sql, params));
   if (catalog !== undefined) await useCatalog(lake, catalog);
   return Session.with(lake, asOf instanceof Date ? asOf.toISOString() : asOf, async (session) =>

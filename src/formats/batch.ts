@@ -7,6 +7,15 @@ import type { Messages } from './messages.js';
  */
 export type Positions = Record<string, unknown>;
 
+/** Starts the key of a file that is loaded in part. A batch removes such a position by giving it as undefined. */
+export const UNFINISHED_PREFIX = 'unfinished:';
+
+export interface UnfinishedFile {
+  path: string;
+  /** How many of its records the lake holds. */
+  records: number;
+}
+
 /** Input that a source could not turn into a message at all. It goes to `rejected` as it is. */
 export interface Fault {
   partition: number;

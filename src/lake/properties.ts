@@ -32,6 +32,8 @@ export function readCheckpoint(events: Table): Checkpoint {
   return stored ? (JSON.parse(stored) as Checkpoint) : { positions: {}, duplicates: 0, marks: {} };
 }
 
+export const holdsSimulated = (positions: Checkpoint['positions']): boolean => 'simulator:offset' in positions;
+
 export function closedBeforeMs(events: Table): number | undefined {
   const stored = events.metadata.properties[PROPERTY.closedBefore];
   return stored ? Number(stored) : undefined;

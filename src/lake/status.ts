@@ -1,5 +1,6 @@
 import { tmpdir } from 'node:os';
 import { literal } from '../base/quote.js';
+import { UNFINISHED_PREFIX, type UnfinishedFile } from '../formats/batch.js';
 import { clip, since } from '../pipeline/ranges.js';
 import { REASON_KIND } from '../pipeline/sql/values.js';
 import { countStarts } from '../pipeline/timeline.js';
@@ -12,7 +13,7 @@ import { lastJobCommitMs, runningJob } from './job-presence.js';
 import type { Lake } from './lake.js';
 import { NO_FIGURES, tableFigures, type TableFigures } from './maintenance/figures.js';
 import { lastCompactedMs } from './maintenance/stamp.js';
-import { closedBeforeMs, readCheckpoint } from './properties.js';
+import { closedBeforeMs, holdsSimulated, readCheckpoint } from './properties.js';
 import { rejectedFiles } from './rejects.js';
 import { coverageOf, staleStarts } from './rollups/coverage.js';
 import { readFrozen } from './rollups/frozen.js';
@@ -35,6 +36,10 @@ export interface LakeStatus {
   /** By source, but for input files, which are only counted. */
   positions: Record<string, unknown>;
   inputFiles: number;
+  /** Those whose load was stopped, or is still going on. */
+  unfinishedFiles: UnfinishedFile[];
+  /** Whether the simulator has added events. */
+  simulated: boolean;
   duplicates: number;
   events: TableFigures;
   rejected: TableFigures;
@@ -85,7 +90,11 @@ export async function lakeStatus(lake: Lake): Promise<LakeStatus> {
   const job = await runningJob(dir);
   const bounds = boundsOf(await listDataFiles(events));
   const { positions, duplicates } = readCheckpoint(events);
-  const others = Object.entries(positions).filter(([key]) => !key.startsWith('file:'));
+  const under = (prefix: string): unknown[] =>
+    Object.entries(positions).flatMap(([key, position]) => (key.startsWith(prefix) ? [position] : []));
+  const others = Object.entries(positions).filter(
+    ([key]) => !key.startsWith('file:') && !key.startsWith(UNFINISHED_PREFIX),
+  );
   return {
     lake: dir,
     pipeline: pipeline.name,
@@ -97,7 +106,9 @@ export async function lakeStatus(lake: Lake): Promise<LakeStatus> {
     closedBefore: dateOf(closedBeforeMs(events)),
     droppedBefore: dateOf(readFrozen(events).beforeMs),
     positions: Object.fromEntries(others),
-    inputFiles: Object.keys(positions).length - others.length,
+    inputFiles: under('file:').length,
+    unfinishedFiles: under(UNFINISHED_PREFIX) as UnfinishedFile[],
+    simulated: holdsSimulated(positions),
     duplicates,
     events: await tableFigures(events),
     rejected: await tableFigures(rejected),

@@ -19,7 +19,7 @@ import { createTable, loadTable, type Table } from './iceberg/table.js';
 import { writeDataFiles } from './iceberg/write.js';
 import { eventsDir, openLake, rejectedDir, requireTable, type Lake } from './lake.js';
 import { diverted } from './late-for-retention.js';
-import { awaitLease, Lease, type Holder } from './lease.js';
+import { awaitLease, currentHolder, Lease, type Holder } from './lease.js';
 import { closedBeforeMs, FORMAT_VERSION, PROPERTY, type Checkpoint } from './properties.js';
 import { recordRejects, settleRejects } from './rejects.js';
 import { WriteClock } from './write-clock.js';
@@ -31,6 +31,8 @@ export interface WriterOptions {
   standby: boolean;
   log: Log;
   signal?: AbortSignal;
+  /** May refuse the lake by throwing. It is asked before any wait, and again just before the lake is taken. */
+  admit?: (lake: Lake, hasStoodBy: boolean) => Promise<void>;
 }
 
 /** The one job that may append to a lake. Files that it writes stay invisible until `commit`. */
@@ -48,20 +50,17 @@ export class LakeWriter {
     private readonly lease: Lease,
   ) {}
 
-  static async open(dir: string, pipeline: Pipeline, { standby, log, signal }: WriterOptions): Promise<LakeWriter> {
+  static async open(dir: string, pipeline: Pipeline, options: WriterOptions): Promise<LakeWriter> {
+    const { log, admit } = options;
     await createLake(dir, pipeline);
     // Refused now, and not after a standby's long wait.
-    await planEvolution(await openLake(dir, pipeline), pipeline);
-    let isWaiting = false;
-    const onAlive = ({ pid, host }: Holder): void => {
-      const who = `Another job (process ${pid} on ${host}) is writing to ${dir}.`;
-      if (!standby) throw new FleetlakeError('lake', `${who} Stop it first: a lake has one writer.`);
-      if (!isWaiting) log.info({ pid, host }, `${who} Standing by to take over.`);
-      isWaiting = true;
-    };
-    await awaitLease(writerLeasePath(dir), onAlive, signal);
+    const before = await openLake(dir, pipeline);
+    await planEvolution(before, pipeline);
+    await admit?.(before, false);
+    const hasStoodBy = await awaitTurn(dir, pipeline, options);
 
     const lake = await openLake(dir, pipeline);
+    await admit?.(lake, hasStoodBy);
     const { addColumns, notes } = await planEvolution(lake, pipeline);
     const writer = new LakeWriter({ ...lake, pipeline }, new Lease(writerLeasePath(dir)));
     // From this commit on, any earlier writer is refused.
@@ -188,6 +187,33 @@ export class LakeWriter {
     const isNewer = events.version > this.lake.events.version - (events.entry ? 1 : 0);
     if (isNewer) this.lake = { ...this.lake, events };
   }
+}
+
+/** Resolves when no other job writes to the lake, with whether one did. */
+async function awaitTurn(dir: string, pipeline: Pipeline, { standby, log, signal }: WriterOptions): Promise<boolean> {
+  let awaitedId: string | undefined;
+  let comparing: Promise<void> | undefined;
+  const comparePipelines = async ({ pid, host }: Holder): Promise<void> => {
+    if ((await requireTable(eventsDir(dir))).metadata.properties[PROPERTY.pipeline] === pipeline.text) return;
+    const news = `The job that is writing (process ${pid} on ${host}) runs another version of the pipeline.`;
+    const advice =
+      'This one has no effect until that job is stopped, and then replaces it. Stop the one that is out of date.';
+    log.warn({ pid, host }, `${news} ${advice}`);
+  };
+  const onAlive = (holder: Holder): void => {
+    const { id, pid, host } = holder;
+    const who = `Another job (process ${pid} on ${host}) is writing to ${dir}.`;
+    if (!standby) throw new FleetlakeError('lake', `${who} Stop it first: a lake has one writer.`);
+    if (id === awaitedId) return;
+    awaitedId = id;
+    log.info({ pid, host }, `${who} Standing by to take over.`);
+    // A lake that cannot be read now is no reason to stop standing by.
+    comparing = comparePipelines(holder).catch(() => {});
+  };
+  // A holder that ends before its next beat was waited for too.
+  const wasHeld = (await currentHolder(writerLeasePath(dir))) !== undefined;
+  await awaitLease(writerLeasePath(dir), onAlive, signal).finally(() => comparing);
+  return wasHeld || awaitedId !== undefined;
 }
 
 /** The events table is made last: a lake exists once it does. */

@@ -1,6 +1,6 @@
 import { IANAZone } from 'luxon';
 import { z } from 'zod';
-import { positiveDurationSchema as duration } from './duration.js';
+import { ageSchema as age, positiveDurationSchema as duration } from './duration.js';
 import { intakeSchema } from './intake.js';
 import { simulationSchema } from './simulation.js';
 import { FIELD_TYPES } from './types.js';
@@ -53,7 +53,7 @@ const source = z.strictObject({
 });
 
 const live = z.strictObject({
-  keep: duration.optional().describe('How far back Cassandra holds windows, from the newest event. Default: all'),
+  keep: age.optional().describe('How far back Cassandra holds windows, from the newest event. Default: all'),
   windows_per_partition: z.int().min(1).max(10_000).default(60).describe('How many windows share a window_bucket'),
   shards: z
     .int()
@@ -71,7 +71,7 @@ const lake = z.strictObject({
     .prefault('15m')
     .describe('How often the job compacts'),
   retention: z
-    .strictObject({ events: duration.optional(), rejected: duration.optional(), rollups: duration.optional() })
+    .strictObject({ events: age.optional(), rejected: age.optional(), rollups: age.optional() })
     .default({})
     .describe('How long each kind of row is kept, by the clock. Default: for ever'),
 });

@@ -1,7 +1,7 @@
 import { FleetlakeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import type { Batch } from '../formats/batch.js';
 import { topicFormat, topicLayout } from '../formats/table.js';
+import type { Lake } from '../lake/lake.js';
 import type { Pipeline } from '../pipeline/model.js';
 import { DirectIntake } from '../sources/intake/direct.js';
 import { forwardingInlet } from '../sources/intake/forwarding.js';
@@ -10,8 +10,9 @@ import { hasFeed } from '../sources/intake/start.js';
 import type { Producer } from '../sources/kafka/producer.js';
 import { mergeSources } from '../sources/merge.js';
 import { simulatorSource } from '../sources/simulator/source.js';
-import type { OpenSource } from '../sources/source.js';
+import { mapBatches, type OpenSource } from '../sources/source.js';
 import type { RunOptions } from './options.js';
+import { announced, refuseRealLake, warnedOfMixing } from './simulated.js';
 
 /** Intake asks its senders to wait while the job is this many records behind the topic. */
 const MAX_LAG = 1_000_000;
@@ -22,6 +23,8 @@ export interface Inputs {
   open: OpenSource;
   /** Where HTTP, MQTT and a polled feed put their messages. A run that ends has none. */
   inlet?: Inlet;
+  /** Throws if these inputs must not go into that lake. */
+  checkLake?: (lake: Lake) => void;
 }
 
 interface Context {
@@ -37,7 +40,10 @@ export async function chooseInputs(options: RunOptions, context: Context): Promi
   const { pipeline, log } = context;
   if (options.input) {
     const { fileSource } = await import('../sources/files/source.js');
-    return { description: options.input.join(', '), open: fileSource({ paths: options.input, pipeline, log }) };
+    return {
+      description: options.input.join(', '),
+      open: warnedOfMixing(fileSource({ paths: options.input, pipeline, log }), log),
+    };
   }
   if (options.kafka) return kafkaInputs(options.kafka, options, context);
   if (options.untilEnd) throw new FleetlakeError('usage', '--until-end needs --kafka: the simulator has no end.');
@@ -45,22 +51,18 @@ export async function chooseInputs(options: RunOptions, context: Context): Promi
   const intake = pipeline.intake && new DirectIntake(pipeline);
   const isSimulated = options.simulate ?? !(intake && (hasFeed(pipeline) || !pipeline.simulate));
   if (!isSimulated) {
-    if (intake) return { description: 'its intake', open: intake.open, inlet: intake };
+    if (intake) return { description: 'its intake', open: warnedOfMixing(intake.open, log), inlet: intake };
     throw new FleetlakeError(
       'usage',
       'There is nothing to read. Give --kafka or --input, or add "intake" to the pipeline.',
     );
   }
-  const simulator: OpenSource = (positions) => {
-    if (Object.keys(positions).some((key) => /^(kafka|file):/.test(key))) {
-      log.warn({}, 'This lake holds real events, and simulated ones are being added to it. Did you forget --kafka?');
-    }
-    return simulatorSource({ pipeline, seed: options.seed, ratePerSecond: options.rate })(positions);
-  };
+  const simulator = announced(simulatorSource({ pipeline, seed: options.seed, ratePerSecond: options.rate }), log);
   return {
     description: intake ? 'its intake and the simulator (--no-simulate turns that off)' : 'the simulator',
-    open: intake ? mergeSources([simulator, intake.open]) : simulator,
+    open: intake ? mergeSources([simulator, warnedOfMixing(intake.open, log, true)]) : simulator,
     inlet: intake,
+    checkLake: options.simulate ? undefined : refuseRealLake,
   };
 }
 
@@ -91,19 +93,7 @@ async function kafkaInputs(
   };
   return {
     description: `the topic ${topic}`,
-    open: expand ? expanded(open, expand) : open,
+    open: warnedOfMixing(expand ? mapBatches(open, expand) : open, log),
     inlet: untilEnd ? undefined : forwardingInlet({ send, isBehind: () => lag() > MAX_LAG }),
-  };
-}
-
-function expanded(open: OpenSource, expand: (batch: Batch) => Batch): OpenSource {
-  return async (positions) => {
-    const source = await open(positions);
-    return {
-      next: (waitMs) => source.next(waitMs).then((batch) => (typeof batch === 'string' ? batch : expand(batch))),
-      committed: source.committed?.bind(source),
-      progress: () => source.progress(),
-      close: () => source.close(),
-    };
   };
 }

@@ -21,7 +21,7 @@ export interface RunOptions {
   host?: string;
   port?: number;
   mqttPort?: number;
-  /** Whether to run the simulator when there is neither `input` nor `kafka`. */
+  /** Whether to run the simulator when there is neither `input` nor `kafka`. A lake of real events needs `true`. */
   simulate?: boolean;
   seed?: number;
   /** Simulated events a second. */

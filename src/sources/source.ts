@@ -5,6 +5,8 @@ export interface Progress {
   lag?: Map<number, number>;
   /** From 0 to 1, for a source that ends. */
   fraction?: number;
+  /** Of a load of files that is not over: how far it is handed over, such as "before a.csv". */
+  unread?: string;
 }
 
 export interface Source {
@@ -21,3 +23,15 @@ export interface Source {
 
 /** Starts a source where the lake's stored positions say. */
 export type OpenSource = (positions: Positions) => Promise<Source>;
+
+export function mapBatches(open: OpenSource, change: (batch: Batch) => Batch): OpenSource {
+  return async (positions) => {
+    const source = await open(positions);
+    return {
+      next: (waitMs) => source.next(waitMs).then((batch) => (typeof batch === 'string' ? batch : change(batch))),
+      committed: source.committed?.bind(source),
+      progress: () => source.progress(),
+      close: () => source.close(),
+    };
+  };
+}

@@ -4,6 +4,7 @@ import { defaultLakeDir } from '../lake/location.js';
 import { PROPERTY } from '../lake/properties.js';
 import { LakeWriter, type WriterOptions } from '../lake/writer.js';
 import type { Pipeline } from '../pipeline/model.js';
+import { announceRetention } from '../run/retention-notice.js';
 import type { RunContext } from '../run/run.js';
 import { scheduleCompaction } from '../run/schedule.js';
 import { installSpark } from './install.js';
@@ -48,6 +49,7 @@ export async function runSpark(
     { lake: lakeDir },
     `Running ${pipeline.name} with ${where} on the topic ${job.source.topic} into ${lakeDir}.`,
   );
+  await announceRetention(lake, log);
   const { compactEveryMs: everyMs } = pipeline.lake;
   const compaction = everyMs ? scheduleCompaction({ lakeDir, everyMs, log }) : undefined;
   return submit(job, spark, master, context).finally(() => compaction?.close());

@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { FleetlakeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { sequenceOf } from '../lake/iceberg/sequence.js';
-import { LakeWriter } from '../lake/writer.js';
+import { LakeWriter, type WriterOptions } from '../lake/writer.js';
 import { KeyspaceOwner } from '../live/cassandra/owner.js';
+import { checkTtls } from '../live/cassandra/ttl.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { OpenSource, Source } from '../sources/source.js';
 import { drain } from './drain.js';
@@ -87,9 +88,13 @@ export class Job {
   }
 
   /** Runs `work` between taking the lake and bringing the sinks up to it. */
-  async run(work: (engine: Engine, writer: LakeWriter) => Promise<void>): Promise<void> {
+  async run(
+    work: (engine: Engine, writer: LakeWriter) => Promise<void>,
+    admit?: WriterOptions['admit'],
+  ): Promise<void> {
     const { pipeline, lakeDir, systems, isEndless, takeOver = false, log, signal } = this.options;
-    const writer = await LakeWriter.open(lakeDir, pipeline, { standby: isEndless, log, signal });
+    checkTtls(pipeline);
+    const writer = await LakeWriter.open(lakeDir, pipeline, { standby: isEndless, log, signal, admit });
     const timer = setInterval(() => this.#report(false), REPORT_EVERY_MS).unref();
     const { cassandra } = systems;
     const lake = writer.lake.events.metadata.location;
@@ -121,6 +126,8 @@ export class Job {
     this.#state = 'running';
     this.#samples = [{ at: performance.now(), events: 0 }];
     await runLoop(engine, this.#source, this.options.pipeline.lake.commitEveryMs, this.options.signal);
+    const { unread } = this.#source.progress();
+    if (unread) this.options.log.warn({}, `Stopped ${unread}. Run the same command again to load the rest.`);
   }
 
   /**

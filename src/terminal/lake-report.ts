@@ -48,6 +48,7 @@ export function statusLines(status: LakeStatus, lag?: Record<number, number>): s
   ]);
   const facts = [
     ['Lake', `${status.lake} (${status.pipeline})`],
+    ['Simulated', status.simulated ? 'yes: it holds events that the simulator invented' : null],
     ['Writer', writer ? `process ${writer.pid} on ${writer.host}` : 'none running'],
     ['Last commit', time(status.lastCommit)],
     ['Last compaction', time(status.lastCompaction)],
@@ -56,6 +57,7 @@ export function statusLines(status: LakeStatus, lag?: Record<number, number>): s
     ['Dropped before', droppedBefore && time(droppedBefore)],
     ...positions,
     ['Input files', status.inputFiles > 0 ? count(status.inputFiles) : null],
+    ...status.unfinishedFiles.map(({ path, records }) => ['Unfinished', `${path}, after ${count(records)} records`]),
     ['Lag', lag && `${count(Object.values(lag).reduce((sum, each) => sum + each, 0))} (${byPartition(lag)})`],
     ['Duplicates', `${count(status.duplicates)} left out`],
   ];

@@ -37,6 +37,7 @@ function terminalScreen(): Screen {
   return {
     log: { info: line(), warn: line('yellow'), error: line('red') },
     watch(draw) {
+      clearTimeout(timer);
       const frame = async (): Promise<void> => {
         const lines = await draw();
         if (!timer) return;

@@ -1,5 +1,5 @@
 import { createHash, type Hash } from 'node:crypto';
-import type { Positions } from '../../formats/batch.js';
+import { UNFINISHED_PREFIX, type Positions, type UnfinishedFile } from '../../formats/batch.js';
 
 /**
  * Says that the lake holds a file's first `records` records, by their digest. `name` is a digest of the file's path.
@@ -41,12 +41,25 @@ export class Ledger {
   readonly #keysByDigest = new Map<string, Set<string>>();
   readonly #stopsByFirst = new Map<string, Map<number, Set<number>>>();
   readonly #names = new Set<string>();
+  readonly #unfinished: Set<string>;
   /** A first record that was cut has another digest once it is whole, so it is found by its length. */
   readonly cutFirstRecords = new Set<number>();
 
   constructor(positions: Positions) {
     for (const [key, entry] of Object.entries(positions))
       if (key.startsWith(PREFIX)) this.set(key, entry as LedgerEntry);
+    this.#unfinished = new Set(Object.keys(positions).filter((key) => key.startsWith(UNFINISHED_PREFIX)));
+  }
+
+  /** The positions that record the file `name` as unfinished or, with no `file`, take that back. */
+  noteUnfinished(name: string, file?: UnfinishedFile): Positions {
+    const key = UNFINISHED_PREFIX + name;
+    if (file) this.#unfinished.add(key);
+    return file || this.#unfinished.delete(key) ? { [key]: file } : {};
+  }
+
+  isUnfinished(name: string): boolean {
+    return this.#unfinished.has(UNFINISHED_PREFIX + name);
   }
 
   /** Entries are never removed, so their number is a key that is not in use. */

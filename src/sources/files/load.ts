@@ -2,11 +2,12 @@ import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { FleetlakeError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
-import type { Batch } from '../../formats/batch.js';
+import type { Batch, UnfinishedFile } from '../../formats/batch.js';
 import type { Survey } from '../../formats/file.js';
 import { messageAt } from '../../formats/messages.js';
 import { slice, type Piece } from '../../formats/pieces.js';
 import type { Layout } from '../../pipeline/types.js';
+import type { Absences } from './absences.js';
 import type { Collector } from './collector.js';
 import { within } from './input.js';
 import { digestOf, marksToKeep, nameDigest, type Ledger, type LedgerEntry, type LoadEnd } from './ledger.js';
@@ -16,6 +17,7 @@ import type { RecordFile } from './records.js';
 export interface LoadContext {
   ledger: Ledger;
   collector: Collector;
+  absences: Absences;
   log: Log;
 }
 
@@ -23,6 +25,8 @@ export interface LoadStep {
   batch: Batch;
   /** How much of the input lies behind this batch. */
   fraction: number;
+  /** Unless the batch ends its file. */
+  unfinished?: UnfinishedFile;
 }
 
 /** Rows from a pipe wait at most this long for others to share their batch. */
@@ -40,6 +44,15 @@ export async function* loadFile(file: RecordFile, context: LoadContext): AsyncGe
   if (known.kind !== 'load') {
     if (known.kind === 'held') log.info({ file: path }, `The lake already holds ${path}.`);
     else log.warn({ file: path }, `${path} has no records.`);
+    // Its last load was stopped between its last record and its end.
+    if (known.kind === 'held' && ledger.isUnfinished(name)) {
+      const { layout } = (await file.survey()).verdict();
+      const positions = ledger.noteUnfinished(name);
+      yield {
+        batch: { source: path, layout, ...context.collector.take(layout), positions, backlog: true },
+        fraction: 1,
+      };
+    }
     return;
   }
   const survey = await file.survey();
@@ -62,7 +75,7 @@ async function* batchesOf(
   name: string,
   { start, first }: Extract<Recognition, { kind: 'load' }>,
   survey: Survey,
-  { ledger, collector, log }: LoadContext,
+  { ledger, collector, absences, log }: LoadContext,
 ): AsyncGenerator<LoadStep> {
   const { input } = file;
   const { hash, continues } = start;
@@ -74,16 +87,25 @@ async function* batchesOf(
   let fraction = 0;
   let dueMs = Infinity;
   collector.byColumn = file.byColumn;
+  const keys = absences.watch(input.name, file.header !== undefined);
 
-  function step(backlog: boolean): LoadStep {
+  function step(backlog: boolean, isLast = false): LoadStep {
     const mark: LoadEnd = [records, digestOf(hash), name];
     if (cutBytes !== undefined) mark.push(cutBytes);
     const entry: LedgerEntry = [first, mark, ...earlier];
     ledger.set(key, entry);
     dueMs = Infinity;
+    const unfinished = isLast ? undefined : { path: input.name, records };
+    const positions = {
+      [key]: entry,
+      // The file may have had another name when its load began.
+      ...(continues && ledger.noteUnfinished(continues.entry[1][2])),
+      ...ledger.noteUnfinished(name, unfinished),
+    };
     return {
-      batch: { source: input.name, layout, ...collector.take(layout), positions: { [key]: entry }, backlog },
+      batch: { source: input.name, layout, ...collector.take(layout), positions, backlog },
       fraction,
+      unfinished,
     };
   }
 
@@ -121,11 +143,13 @@ async function* batchesOf(
       messages = slice(messages, 1, messages.count);
       repeatsCutRecord = false;
     }
+    keys.look(layout, messages);
     collector.add(messages);
     dueMs = Math.min(dueMs, Date.now() + LINGER_MS);
     if (collector.isFull) yield step(true);
   }
-  if (!collector.isEmpty) yield step(true);
+  keys.end();
+  if (!collector.isEmpty || (records > start.records && ledger.isUnfinished(name))) yield step(true, true);
 }
 
 async function* piecesAfter(file: RecordFile, records: number): AsyncGenerator<Piece, void> {
