@@ -19,6 +19,8 @@ export interface Findings extends CopyLabel {
   missing: number;
   extra: number;
   wrong: number;
+  /** Of an output: rows that the events do not give, and that the lake has no record of sending. */
+  unknown?: number;
   /** What was not compared: a job was changing it, or a rollup awaits a refresh. */
   inFlight: number;
   /** Whether a running job has failed to write some of it in time. */

@@ -59,8 +59,9 @@ async function takeLook(target: LookTarget, earlier?: LookResult): Promise<LookR
   const open = new Set<number | string>();
   let [starts, hasSuspect, openRows]: [TimeRange[], boolean, number] = [[], false, 0];
 
-  for await (const { rows, differences } of look(target, earlier?.starts ?? [ALL_TIME])) {
+  for await (const { rows, unknown, differences } of look(target, earlier?.starts ?? [ALL_TIME])) {
     if (!earlier) findings.rows += rows;
+    findings.unknown ??= unknown;
     const openKeys = new Map<string, boolean>();
     for (const { difference, standing } of differences) {
       const [key, text] = [rowKey(difference.row, label.shape.key), describe(label.shape, difference)];

@@ -29,6 +29,8 @@ export interface LiveCopy {
 export interface ComparedPage {
   /** How many the events give. */
   rows: number;
+  /** As in `Findings`. */
+  unknown?: number;
   differences: Difference[];
 }
 

@@ -27,6 +27,7 @@ export type Standing = 'certain' | 'overdue' | 'settled' | 'in flight';
 
 export interface JudgedPage {
   rows: number;
+  unknown?: number;
   differences: { difference: Difference; standing: Standing }[];
 }
 
@@ -109,7 +110,7 @@ export async function* look(target: LookTarget, starts: readonly TimeRange[]): A
       (await runningJob(lake.dir)) !== undefined ||
       writerOf(await reloadTable(events.table)) !== writerOf(events.table);
 
-    for await (const { rows, differences } of copy.compare(events, part)) {
+    for await (const { differences, ...counts } of copy.compare(events, part)) {
       let standingOf: (difference: Difference) => Standing = () => 'certain';
       if (differences.length > 0 && (await hadJob())) {
         const last = await copy.mark();
@@ -117,7 +118,10 @@ export async function* look(target: LookTarget, starts: readonly TimeRange[]): A
         const moving = await movingStarts(target, { sequence: sequenceOf(events.table), first, last }, differences);
         standingOf = (each) => (isIn(overdue, each) ? 'overdue' : isIn(moving, each) ? 'in flight' : 'settled');
       }
-      yield { rows, differences: differences.map((difference) => ({ difference, standing: standingOf(difference) })) };
+      yield {
+        ...counts,
+        differences: differences.map((difference) => ({ difference, standing: standingOf(difference) })),
+      };
     }
   }
 }

@@ -8,7 +8,7 @@ const counted = (n: number, noun: string): string => `${n.toLocaleString('en')} 
 const nameOf = ({ store, name }: Findings): string => `${store} ${name}`;
 
 function summary(findings: Findings): string {
-  const { store, unit, rows, missing, extra, wrong, inFlight, isBehind, isCompared } = findings;
+  const { store, unit, rows, missing, extra, wrong, inFlight, isBehind, isCompared, unknown = 0 } = findings;
   const outcome =
     countDifferences(findings) === 0
       ? 'no difference'
@@ -17,6 +17,7 @@ function summary(findings: Findings): string {
   const parts = [
     ...(isCompared || inFlight === 0 ? [`${counted(rows, 'row')}, ${outcome}`] : []),
     ...(inFlight > 0 ? [`${counted(inFlight, unit)} ${why}, not compared`] : []),
+    ...(unknown > 0 ? [`it also has ${counted(unknown, 'row')} that this lake has no record of sending`] : []),
     ...(isBehind ? ['it is behind'] : []),
   ];
   return `${nameOf(findings)}: ${parts.join('; ')}`;

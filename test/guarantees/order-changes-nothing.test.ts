@@ -9,12 +9,10 @@ import { publish } from '../../src/lake/iceberg/versions.js';
 import { writeDataFiles } from '../../src/lake/iceberg/write.js';
 import { requireTable } from '../../src/lake/lake.js';
 import { MemoryStore } from '../../src/live/memory.js';
-import { rowKey, type Row } from '../../src/live/rows.js';
-import type { Replacement, Sink } from '../../src/live/sink.js';
-import { holds } from '../../src/pipeline/ranges.js';
 import { describeView } from '../../src/pipeline/views/kinds.js';
 import { openEngine, pipelineOf } from '../support/engine.js';
 import { tempDir } from '../support/files.js';
+import { LastingSink } from '../support/lasting-sink.js';
 import { isAccepted, modelPipeline } from '../support/model.js';
 import { plain, queryLake, type Plain } from '../support/rows.js';
 import {
@@ -30,38 +28,6 @@ import {
   type OtherEngine,
   type Story,
 } from './story.js';
-
-/** Stands in for a table or a topic that outlives the job. The same stories run on real ones in every-sink-follows. */
-class LastingSink implements Sink {
-  readonly rows = new Map<string, Row>();
-  #mark?: string;
-  readonly marks = {
-    load: async () => this.#mark,
-    save: async (mark: string) => void (this.#mark = mark),
-    forget: async () => (this.#mark = undefined),
-  };
-
-  constructor(
-    readonly name: string,
-    private readonly key: string[],
-    readonly dropsRanges: boolean,
-  ) {}
-
-  async open() {}
-
-  async identify() {
-    return this.name;
-  }
-
-  async replace({ rows, times }: Replacement) {
-    for (const [key, row] of this.rows)
-      if (this.dropsRanges && holds(times, Number(row.window_start ?? 0))) this.rows.delete(key);
-    for (const { _gone, ...row } of [...rows.objects()].flat()) {
-      if (_gone) this.rows.delete(rowKey(row, this.key));
-      else this.rows.set(rowKey(row, this.key), row);
-    }
-  }
-}
 
 const KEEP_MS = 45_000;
 

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { eventsDir } from '../../src/lake/lake.js';
@@ -99,6 +99,23 @@ describe.skipIf(!hasServers)('outputs', { timeout: 300_000 }, () => {
     await rebuild(BOTH);
     const expected = [{ id: 'a', start: START, n: 1 }];
     expect([await table('counts'), await topicRows(`${name}-out`)]).toEqual([expected, expected]);
+  });
+
+  test('rows that a renamed output no longer gives go, and verify counts those that it never sent', async () => {
+    const { load, table, file, lake, name, query } = setUp(COUNTS);
+    await load([at(1, {}), at(1, { id: 'b' })], CASSANDRA);
+    writeFileSync(
+      file,
+      readFileSync(file, 'utf8')
+        .replace('  table:', '  renamed:')
+        .replace('window: 1m,', `window: 1m, where: "id <> 'b'",`),
+    );
+    await query(`INSERT INTO ${name}.counts (id, start) VALUES ('theirs', 0)`);
+    await load([at(2, {})], CASSANDRA);
+    expect((await table('counts')).map(({ id }) => id).sort()).toEqual(['a', 'theirs']);
+    expect(await mustRun(['verify', '--lake', lake, ...CASSANDRA])).toContain(
+      'it also has 1 row that this lake has no record of sending',
+    );
   });
 
   test('a topic or a table that is deleted is made and filled again, beside a job and between two', async () => {

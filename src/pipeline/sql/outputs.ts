@@ -35,7 +35,11 @@ export function isKeyedByTime({ view, columns, key, to }: Output): boolean {
 export function outputSql(output: Output, rows: string, carries: string[] = []): string {
   const { view, columns, newest } = output;
   const start = timelineOf(view)?.start;
-  const values = columns.map(({ sql }, index) => `try(${sql}) AS _out${index}`);
+  // Every target keeps a time to the millisecond, so two in the same one are one key.
+  const values = columns.map(({ name, type, sql }, index) => {
+    const isTimeKey = type === 'timestamp' && output.key.includes(name);
+    return `try(${isTimeKey ? `make_timestamptz(epoch_us(${sql}) // 1000 * 1000)` : sql}) AS _out${index}`;
+  });
   // Named in a later step, so that an output column cannot hide the view's column of the same name.
   const named = columns.map(({ name }, index) => `_out${index} AS ${identifier(name)}`);
   const key = targetKey(output).map((name) =>

@@ -30,9 +30,10 @@ export async function filledStarts(
   { events, files }: { events: Table; files: DataFile[] },
   timeline: Timeline,
   starts: TimeRange[],
+  grainMs = timeline.grainMs,
 ): Promise<TimeRange[]> {
   const near = overlapping(files, neededTimes(timeline, intersect(starts, touchedStarts(timeline, boundsOf(files)))));
-  return intersect(touchedStarts(timeline, await eventTimes(db, events, near, timeline.grainMs)), starts);
+  return intersect(touchedStarts(timeline, await eventTimes(db, events, near, grainMs)), starts);
 }
 
 /** The starts of the rows that a change to the events at `times` can touch. */

@@ -5,8 +5,9 @@ import { closedBeforeMs } from '../../lake/properties.js';
 import { readFrozen } from '../../lake/rollups/frozen.js';
 import type { Mark } from '../../live/mark.js';
 import { ResultRows } from '../../live/result-rows.js';
+import { DAY_MS } from '../../pipeline/duration.js';
 import { before, clip, EVERY_DATE, intersect, mergeRanges } from '../../pipeline/ranges.js';
-import { timelineOf } from '../../pipeline/sql/outputs.js';
+import { isKeyedByTime, timelineOf } from '../../pipeline/sql/outputs.js';
 import { earliestStartMs, type Timeline } from '../../pipeline/timeline.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import { WHOLE, type Round, type ViewCache } from '../views/cache.js';
@@ -102,9 +103,9 @@ export class Feed {
   async #write(outlook: Outlook): Promise<void> {
     const { db, outgoing } = this.parts;
     const [scope, swept] = [mergeRanges(this.#writing), mergeRanges(this.#writing.filter(({ sweeps }) => sweeps))];
-    const floorMs = this.#heldFromMs;
+    const [floorMs, reachMs] = [this.#heldFromMs, this.#reachMs(outlook)];
     await db.beside(async (own) => {
-      const prepared = scope.length > 0 ? await outgoing.prepare(own, scope, swept) : undefined;
+      const prepared = scope.length > 0 ? await outgoing.prepare(own, { scope, swept, reachMs }) : undefined;
       await this.#doubt(prepared?.search ?? [], outlook);
       await this.link.save(this.#mark(outlook));
       const rows = new ResultRows(prepared?.result, () => (this.link.headway += 1));
@@ -163,8 +164,10 @@ export class Feed {
     const timeline = this.#timeline;
     const reached = clip(starts, { fromMs: this.#reachMs(outlook), toMs: EVERY_DATE.toMs });
     if (reached.length === 0) return;
+    // The events themselves are read by the file, so gaps among them save nothing.
+    const grainMs = this.parts.view.cache.readsCommits ? DAY_MS : undefined;
     const filled = timeline
-      ? await this.parts.db.beside((own) => filledStarts(own, outlook, timeline, reached))
+      ? await this.parts.db.beside((own) => filledStarts(own, outlook, timeline, reached, grainMs))
       : reached;
     this.due.add(reached, NO_ROWS, { sweeps: true });
     this.due.add(mergeRanges([...filled, ...intersect(outlook.uncommitted, reached)]), WHOLE);
@@ -175,8 +178,9 @@ export class Feed {
     const floorMs = this.#floorMs(outlook);
     if (floorMs < this.#heldFromMs) await this.#doubt([{ fromMs: floorMs, toMs: this.#heldFromMs }], outlook);
     this.#heldFromMs = floorMs;
-    const keepsLate = this.parts.view.cache.readsCommits === true;
-    this.due.remove([before(floorMs)], ({ sweeps }) => sweeps || keepsLate);
+    // A new event is copied however old it is, unless it might hide a newer one that never was.
+    const { view, output } = this.parts.destination;
+    const keepsLate = !view && isKeyedByTime(output!);
     this.due.remove([before(this.#reachMs(outlook))], ({ sweeps }) => !sweeps && keepsLate);
   }
 
@@ -186,7 +190,7 @@ export class Feed {
     return Math.max(EVERY_DATE.fromMs, this.#timeline ? earliestStartMs(this.#timeline, fromMs) : -Infinity);
   }
 
-  /** An output keeps rows from before the floor, which must still be taken back, unless retention has their events. */
+  /** An output keeps rows from before the floor, which must stay right, unless retention has their events. */
   #reachMs(round: Round): number {
     const frozenBeforeMs = this.#timeline ? readFrozen(round.events).beforeMs : -Infinity;
     return Math.min(this.#floorMs(round), Math.max(this.parts.outgoing.sentFromMs, frozenBeforeMs));

@@ -1,12 +1,13 @@
 import type { DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { Database } from '../../base/duckdb.js';
 import { identifier } from '../../base/quote.js';
+import type { Lake } from '../../lake/lake.js';
 import { outputSql, timelineOf } from '../../pipeline/sql/outputs.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import { viewKey } from '../../pipeline/views/kinds.js';
 import type { Destination } from './destinations.js';
-import { outputFolder } from './output-folder.js';
-import { SentKeys } from './sent-keys.js';
+import { adoptRenamed, outputFolder } from './output-folder.js';
+import { SentKeys, type WriteTimes } from './sent-keys.js';
 
 export interface PreparedRows {
   result: DuckDBMaterializedResult;
@@ -24,7 +25,7 @@ export class Outgoing {
 
   constructor(
     private readonly destination: Destination,
-    private readonly lakeDir: string,
+    private readonly lake: Pick<Lake, 'dir' | 'pipeline'>,
   ) {
     this.#tables = [this.#table('rows'), this.#table('more rows')];
   }
@@ -37,8 +38,9 @@ export class Outgoing {
   /** Also after a failure, which may have come between a change to the record of keys and one to its table. */
   async open(db: Database): Promise<void> {
     const { output, sink } = this.destination;
-    if (output && !sink.dropsRanges)
-      this.#keys = await SentKeys.open(db, outputFolder(this.lakeDir, output), output, this.#table('keys'));
+    if (!output || sink.dropsRanges) return;
+    await adoptRenamed(this.lake, output);
+    this.#keys = await SentKeys.open(db, outputFolder(this.lake.dir, output), output, this.#table('keys'));
   }
 
   /** Copies the rows of a cache's query, so that the job can go on while they are written. */
@@ -49,13 +51,13 @@ export class Outgoing {
     );
   }
 
-  /** The rows that were taken start in `scope`, and are all of those in `swept`. `db` must stay open until they are sent. */
-  async prepare(db: Database, scope: TimeRange[], swept: TimeRange[]): Promise<PreparedRows> {
+  /** Of the rows that were taken. `db` must stay open until they are sent. */
+  async prepare(db: Database, times: WriteTimes): Promise<PreparedRows> {
     const { view, sink } = this.destination;
     const [inHand, last] = this.#tables;
     const isPresent = !timelineOf(view);
-    const changed = isPresent && swept.length === 0 ? this.#differenceSql() : `FROM ${inHand}`;
-    const keyed = await this.#keys?.plan(db, changed, scope, swept);
+    const changed = isPresent && times.swept.length === 0 ? this.#differenceSql() : `FROM ${inHand}`;
+    const keyed = await this.#keys?.plan(db, changed, times);
     const sql = keyed?.sql ?? changed;
     return {
       result: await db.result(sink.columnsSql?.(sql) ?? sql),

@@ -44,7 +44,7 @@ export class Publisher {
       const view = await publisher.#viewOf(destination.view, parts);
       const of = markIdentity(metadata['table-uuid'], lake.pipeline, destination);
       const link = new SinkLink(destination.sink, { of, lake: metadata.location }, log);
-      const feed = new Feed({ db, view, destination, link, outgoing: new Outgoing(destination, lake.dir) });
+      const feed = new Feed({ db, view, destination, link, outgoing: new Outgoing(destination, lake) });
       view.feeds.push(feed);
       publisher.feeds.push(feed);
     }

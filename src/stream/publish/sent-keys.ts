@@ -2,13 +2,22 @@ import type { Database } from '../../base/duckdb.js';
 import { identifier, timestampLiteral } from '../../base/quote.js';
 import type { Output } from '../../pipeline/model.js';
 import { columnList } from '../../pipeline/names.js';
-import { ALL_TIME, before, clip, mergeRanges, since, withinSql } from '../../pipeline/ranges.js';
+import { before, clip, mergeRanges, since, withinSql } from '../../pipeline/ranges.js';
 import { isKeyedByTime, rankColumns, targetKey, timelineOf } from '../../pipeline/sql/outputs.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import { entryColumns, KeyFiles } from './key-files.js';
 
 const RECENT_ENTRIES = 100_000;
 const MAX_RANGES = 16;
+
+export interface WriteTimes {
+  /** The rows of the write start in these times. */
+  scope: TimeRange[];
+  /** They are all the rows of these. */
+  swept: TimeRange[];
+  /** No earlier row can be computed again. */
+  reachMs: number;
+}
 
 export interface KeyedWrite {
   /** The rows to send, and a `_gone` row for each key that has lost its last. */
@@ -56,8 +65,8 @@ export class SentKeys {
     return this.files.files.reduce((fromMs, { time }) => Math.min(fromMs, time.fromMs), Infinity);
   }
 
-  /** The query `rows` gives one row for each key, in the times of `scope`. They are all the rows of the `swept` times. */
-  async plan(db: Database, rows: string, scope: TimeRange[], swept: TimeRange[]): Promise<KeyedWrite> {
+  /** The query `rows` gives one row for each key. */
+  async plan(db: Database, rows: string, { scope, swept, reachMs }: WriteTimes): Promise<KeyedWrite> {
     const { output } = this;
     const hasGone = !timelineOf(output.view)?.onlyGrows;
     // Events of one time may come in different writes, and a view's rows cannot.
@@ -75,13 +84,15 @@ export class SentKeys {
         .map(({ name }) => `${side}.${name}`)
         .join(', ')})`;
     const outranked = `ANTI JOIN ${standing} AS _b ON ${this.#same(targetKey(output))} AND ${rank('_b')} > ${rank('_a')}`;
-    const winners = `FROM (FROM (${rows}) WHERE NOT _gone) AS _a ${hasRivals ? outranked : ''}`;
+    const present = `(FROM (${rows}) WHERE NOT _gone)`;
 
     const replaced = `FROM ${known} WHERE ${isSwept} ${hasGone ? `UNION ALL FROM ${known} AS _a SEMI JOIN ${gone} ON ${sameRow}` : ''}`;
-    const sendRows = await fill(db, '_send', winners);
-    const staleRows = mayLose ? await fill(db, '_stale', `(${replaced}) EXCEPT SELECT ${this.#entry} FROM _send`) : 0;
-    const newRows = sendRows > 0 ? await fill(db, '_new', `SELECT ${this.#entry} FROM _send EXCEPT FROM ${known}`) : 0;
-    const search = staleRows > 0 ? await this.#loseKeys(db) : [];
+    await fill(db, '_send', `FROM ${present} AS _a ${hasRivals ? outranked : ''}`);
+    // A row that is outranked gets an entry too, so that it is found if its rival goes.
+    const entries = `SELECT ${this.#entry} FROM ${present}`;
+    const staleRows = mayLose ? await fill(db, '_stale', `(${replaced}) EXCEPT ${entries}`) : 0;
+    const newRows = await fill(db, '_new', `${entries} EXCEPT FROM ${known}`);
+    const search = staleRows > 0 ? await this.#loseKeys(db, reachMs) : [];
     if (newRows > 0) await this.#record(db, newRows);
     const sent = async (): Promise<void> => {
       if (staleRows === 0) return;
@@ -94,12 +105,12 @@ export class SentKeys {
   }
 
   /** Adds a `_gone` row to `_send` for each key of `_stale` that has no other entry, and returns where to search. */
-  async #loseKeys(db: Database): Promise<TimeRange[]> {
+  async #loseKeys(db: Database, reachMs: number): Promise<TimeRange[]> {
     const { output } = this;
     const [key, sameKey] = [columnList(output.key.map((name) => ({ name }))), this.#same(targetKey(output))];
-    const others = isKeyedByTime(output)
-      ? ''
-      : `UNION ALL (FROM ${this.#entriesSql([ALL_TIME], true)} EXCEPT FROM _stale)`;
+    // Even a key that holds a time may have an entry of another, from an earlier definition.
+    const entries = `(FROM ${this.#entriesSql([since(reachMs)], true)} AS _a SEMI JOIN _stale AS _b ON ${sameKey})`;
+    const others = `UNION ALL (FROM ${entries} EXCEPT FROM _stale)`;
     await fill(
       db,
       '_lost',
@@ -111,7 +122,7 @@ export class SentKeys {
     );
     await db.run(`INSERT INTO _send BY NAME SELECT ${key}, _time, true AS _gone FROM _lost WHERE _other IS NULL`);
     if (isKeyedByTime(output)) return [];
-    // Only rows that were the newest when they came have entries, so any row after the next entry may now stand.
+    // Only the newest of a key's rows in each write has an entry, so any row after the next entry may now stand.
     const withoutEntry = output.newest || !output.view ? `'-Infinity'::DOUBLE` : 'NULL';
     const [range] = await db.all<{ fromMs: number | null; toMs: number }>(`
       SELECT min(coalesce(floor(epoch_us(_other) / 1000), ${withoutEntry})) AS fromMs, floor(epoch_us(max(_time)) / 1000) + 1 AS toMs FROM _lost`);
@@ -122,7 +133,9 @@ export class SentKeys {
     const { view, to } = this.output;
     await this.files.append(db, 'FROM _new');
     // Each event is sent once, so these rows have expired.
-    if (!view && to.kind === 'cassandra' && to.ttlMs) await this.files.dropWrittenBefore(Date.now() - 2 * to.ttlMs);
+    const hasRowPerEvent = !view && isKeyedByTime(this.output);
+    if (hasRowPerEvent && to.kind === 'cassandra' && to.ttlMs)
+      await this.files.dropWrittenBefore(Date.now() - 2 * to.ttlMs);
     await db.run(`INSERT INTO ${this.recent} FROM _new`);
     this.#recentRows += rows;
     if (this.#recentRows <= Math.max(RECENT_ENTRIES, 2 * this.#rowsAfterTrim)) return;

@@ -38,10 +38,13 @@ interface DifferingRow {
   timeMs: number;
 }
 
+const HELD = `
+  _standing AS (SELECT key, max(rank) AS rank FROM _found_rows GROUP BY key),
+  _held AS (SELECT key, value FROM _found_rows SEMI JOIN _standing USING (key, rank) WHERE value IS NOT NULL)`;
+
 /** A row that is found, but that the events do not give, is a difference only if it is ours and is not too old to tell. */
 const differingSql = (fromMs: number): string => `
-  WITH _standing AS (SELECT key, max(rank) AS rank FROM _found_rows GROUP BY key),
-  _held AS (SELECT key, value FROM _found_rows SEMI JOIN _standing USING (key, rank) WHERE value IS NOT NULL),
+  WITH ${HELD},
   _right AS (SELECT key FROM _expected_rows JOIN _held USING (key, value)),
   _ours AS (SELECT key, max(time_ms) AS time_ms FROM _sent_rows GROUP BY key),
   _differing AS (
@@ -151,7 +154,10 @@ async function* compare(check: OutputCheck, events: EventFiles): AsyncGenerator<
   const { db, output } = check;
   const fromMs = await computeOutput(check, events);
   if (fromMs === undefined) return;
-  yield { rows: await loadSides(check), differences: [] };
+  const rows = await loadSides(check);
+  const [unknown] = await db.all<{ rows: number }>(`
+    WITH ${HELD} SELECT count(*)::DOUBLE AS rows FROM _held ANTI JOIN _expected_rows USING (key) ANTI JOIN _sent_rows USING (key)`);
+  yield { rows, unknown: unknown?.rows, differences: [] };
 
   const mayExpire = output.to.kind === 'cassandra' && output.to.ttlMs !== undefined;
   const shape = shapeOf(output);
