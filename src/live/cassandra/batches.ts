@@ -39,7 +39,7 @@ export function* encodeBatches(statements: ColumnStatements, prepared: Prepared)
   }
 }
 
-export function* splitBatch(batch: EncodedBatch, maxStatements: number): Generator<EncodedBatch> {
+export function* splitBatch(batch: EncodedBatch, maxStatements: number): Generator<EncodedBatch, void, void> {
   if (batch.count <= maxStatements) return yield batch;
   for (let first = 0; first < batch.count; first += maxStatements) {
     const start = batch.ends[first - 1] ?? 0;
