@@ -106,6 +106,9 @@ command(
   .addOption(flag('--dry-run', 'report what would change, and change nothing'))
   .addOption(flag('--snapshot-age <duration>', 'expire snapshots replaced longer ago than this (default: 24h)'))
   .addOption(flag('--orphan-age <duration>', 'delete unused files older than this (default: 3h)'))
+  .addOption(
+    flag('--give-up <view...>', 'go on without the frozen windows of a rollup that is gone').conflicts('dryRun'),
+  )
   .addOption(reportFormat());
 
 command('verify', 'compare the rollups, Cassandra and outputs with the events', () => import('./verify.js'))

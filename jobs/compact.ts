@@ -1,5 +1,6 @@
 import { FleetlakeError } from '../src/base/errors.js';
 import { silentLog, type Log } from '../src/base/log.js';
+import { printableLine } from '../src/base/printable.js';
 import { chooseLake } from '../src/lake/location.js';
 import { compactLake } from '../src/lake/maintenance/compact-lake.js';
 import { durationSchema } from '../src/pipeline/duration.js';
@@ -10,6 +11,7 @@ interface CompactOptions {
   dryRun?: boolean;
   snapshotAge?: string;
   orphanAge?: string;
+  giveUp?: string[];
   format?: 'text' | 'json';
 }
 
@@ -19,13 +21,21 @@ function ageMs(flag: string, text: string | undefined): number | undefined {
   return data;
 }
 
-export async function run({ lake, dryRun = false, snapshotAge, orphanAge, format }: CompactOptions): Promise<void> {
+export async function run({
+  lake,
+  dryRun = false,
+  snapshotAge,
+  orphanAge,
+  giveUp,
+  format,
+}: CompactOptions): Promise<void> {
   const log: Log = format === 'json' ? silentLog : { ...silentLog, info: (_, message) => console.log(message) };
   const ages = { snapshotAgeMs: ageMs('--snapshot-age', snapshotAge), orphanAgeMs: ageMs('--orphan-age', orphanAge) };
-  const report = await compactLake(chooseLake(lake), { log, dryRun, ...ages });
+  const report = await compactLake(chooseLake(lake), { log, dryRun, giveUp, ...ages });
   if (format === 'json') console.log(JSON.stringify({ dryRun, ...report }));
   else {
     console.log(compactionLines(report.tables).join('\n'));
+    for (const warning of report.warnings ?? []) console.log(printableLine(`Warning: ${warning}`));
     if (dryRun) console.log('A dry run: nothing was changed, and the figures after each arrow are estimates.');
   }
   if (report.failures.length > 0) throw new FleetlakeError('lake', report.failures.join('\n'));

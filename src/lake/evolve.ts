@@ -3,11 +3,10 @@ import { eventColumns } from '../pipeline/columns.js';
 import type { Pipeline } from '../pipeline/model.js';
 import type { Column } from '../pipeline/types.js';
 import { timedViews } from '../pipeline/views/kinds.js';
-import { hasFolder } from './iceberg/storage.js';
 import { tableColumns } from './iceberg/table.js';
-import type { Lake } from './lake.js';
+import { lakeWarnings, type Lake } from './lake.js';
 import { frozenViewChanged, readFrozen } from './rollups/frozen.js';
-import { rollupDir, rollupFingerprint } from './rollups/state.js';
+import { findRollup, rollupFingerprint } from './rollups/state.js';
 
 export interface Evolution {
   addColumns: Column[];
@@ -39,6 +38,7 @@ export async function planEvolution(lake: Lake, next: Pipeline): Promise<Evoluti
     lake.pipeline.derived.some((old) => old.name === name && old.sql !== sql),
   );
   const notes = [
+    ...(await lakeWarnings(lake)),
     ...addColumns.map(({ name }) => `${name} is a new column. It is NULL for events that are already stored.`),
     ...redefined.map(({ name }) => `${name} has a new expression. Events that are already stored keep their value.`),
   ];
@@ -46,10 +46,11 @@ export async function planEvolution(lake: Lake, next: Pipeline): Promise<Evoluti
 }
 
 /** A view that was removed and comes back is checked too, since its rollup was left alone. */
-async function checkFrozenViews({ dir, events }: Lake, next: Pipeline): Promise<void> {
-  const { beforeMs, rollups } = readFrozen(events);
+async function checkFrozenViews(lake: Lake, next: Pipeline): Promise<void> {
+  const { beforeMs, rollups } = readFrozen(lake.events);
+  const changed = { ...lake, pipeline: next };
   for (const view of timedViews(next).filter(({ name }) => Object.hasOwn(rollups, name))) {
-    const isChanged = rollups[view.name] !== rollupFingerprint({ pipeline: next, events }, view);
-    if (isChanged && (await hasFolder(rollupDir(dir, view.name)))) throw frozenViewChanged(dir, view.name, beforeMs);
+    const isSame = rollups[view.name] === rollupFingerprint(changed, view) || (await findRollup(changed, view));
+    if (!isSame) throw frozenViewChanged(lake.dir, view.name, beforeMs);
   }
 }

@@ -6,6 +6,7 @@ import { unsupported } from './iceberg/damage.js';
 import type { DataFile } from './iceberg/files.js';
 import { partitioningOf } from './iceberg/partition.js';
 import { hasFolder } from './iceberg/storage.js';
+import { strayCommitWarnings } from './iceberg/stray-commits.js';
 import { loadTable, type Table } from './iceberg/table.js';
 import { checkFormat, PROPERTY } from './properties.js';
 
@@ -56,6 +57,9 @@ export async function findLake(dir: string, known?: Pipeline): Promise<Lake | un
   // Read second, so that it is at least as new as the events' record of pending rejects.
   return { dir: lakeAddress(dir), pipeline, events, rejected: await requireTable(rejectedDir(dir)) };
 }
+
+/** What every command that looks after the lake should tell, though it can go on. */
+export const lakeWarnings = ({ events, rejected }: Lake): Promise<string[]> => strayCommitWarnings([events, rejected]);
 
 /** The newest event time in `files`, or -Infinity. */
 export function newestEventMs(files: readonly DataFile[]): number {

@@ -10,7 +10,7 @@ import { withBoundedDatabase } from './database.js';
 import { listDataFiles } from './iceberg/files.js';
 import { scanSql } from './iceberg/scan.js';
 import { lastJobCommitMs, runningJob } from './job-presence.js';
-import type { Lake } from './lake.js';
+import { lakeWarnings, type Lake } from './lake.js';
 import { NO_FIGURES, tableFigures, type TableFigures } from './maintenance/figures.js';
 import { lastCompactedMs } from './maintenance/stamp.js';
 import { closedBeforeMs, holdsSimulated, readCheckpoint } from './properties.js';
@@ -45,6 +45,7 @@ export interface LakeStatus {
   rejected: TableFigures;
   rollups: RollupStatus[];
   rejectReasons: { reason: string; count: number; example: string }[];
+  warnings: string[];
 }
 
 export interface RollupStatus extends TableFigures {
@@ -114,5 +115,6 @@ export async function lakeStatus(lake: Lake): Promise<LakeStatus> {
     rejected: await tableFigures(rejected),
     rollups: await rollupStatuses(lake),
     rejectReasons: await rejectReasons(lake),
+    warnings: await lakeWarnings(lake),
   };
 }

@@ -8,6 +8,7 @@ import type { Lake } from './lake.js';
 import { rejectedFiles } from './rejects.js';
 import { coverageOf, staleStarts } from './rollups/coverage.js';
 import { currentRowsSql } from './rollups/read.js';
+import { retiredRollups } from './rollups/state.js';
 
 interface NameOptions {
   snapshot?: Snapshot;
@@ -31,6 +32,9 @@ export async function defineViews(lake: Lake, { snapshot, scanEvents = scanSql }
   for (const view of pipeline.views) {
     const timed = rolledUp.find(({ name }) => name === view.name);
     statements.push(define(view.name, timed ? await wholeViewSql(lake, timed) : viewSql(view, 'events')));
+  }
+  for (const [name, table] of snapshot ? [] : await retiredRollups(lake)) {
+    statements.push(define(name, `FROM ${scanSql(table, await listDataFiles(table))}`));
   }
   return statements;
 }

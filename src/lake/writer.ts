@@ -20,6 +20,7 @@ import { writeDataFiles } from './iceberg/write.js';
 import { eventsDir, openLake, rejectedDir, requireTable, type Lake } from './lake.js';
 import { diverted } from './late-for-retention.js';
 import { awaitLease, currentHolder, Lease, type Holder } from './lease.js';
+import { reopening } from './maintenance/retention.js';
 import { closedBeforeMs, FORMAT_VERSION, PROPERTY, type Checkpoint } from './properties.js';
 import { recordRejects, settleRejects } from './rejects.js';
 import { WriteClock } from './write-clock.js';
@@ -65,7 +66,10 @@ export class LakeWriter {
     const writer = new LakeWriter({ ...lake, pipeline }, new Lease(writerLeasePath(dir)));
     // From this commit on, any earlier writer is refused.
     const properties = { [PROPERTY.writer]: writer.lease.id, [PROPERTY.pipeline]: pipeline.text };
-    await writer.#commit((current) => ({ addColumns, properties: { ...properties, ...startingRemovalLog(current) } }));
+    await writer.#commit(async (current) => ({
+      addColumns,
+      properties: { ...properties, ...startingRemovalLog(current), ...(await reopening(current, pipeline)) },
+    }));
     await writer.lease.hold(
       async () => (await writer.#refresh()).metadata.properties[PROPERTY.writer] === writer.lease.id,
     );

@@ -52,7 +52,8 @@ function outcomeOf(child: ChildProcess): Promise<CompactionReport | undefined> {
   });
 }
 
-function tell(log: Log, { tables, failures }: CompactionReport): void {
+function tell(log: Log, { tables, failures, warnings = [] }: CompactionReport): void {
+  for (const warning of warnings) log.warn({}, warning);
   const events = tables.find(({ table }) => table === 'events');
   if (failures.length > 0) {
     log.warn(

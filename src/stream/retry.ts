@@ -2,6 +2,7 @@ import { withDatabase, type Database } from '../base/duckdb.js';
 import type { Batch } from '../formats/batch.js';
 import { MessageBuffer } from '../formats/messages.js';
 import { messageFormat, topicLayout } from '../formats/table.js';
+import { checkChecksums } from '../lake/iceberg/data-checksum.js';
 import { listDataFiles } from '../lake/iceberg/files.js';
 import { scanSql } from '../lake/iceberg/scan.js';
 import { fetchScans } from '../lake/s3/scans.js';
@@ -31,6 +32,7 @@ export async function retryRejects(engine: Engine, writer: LakeWriter, signal: A
     async (db) => {
       for (const file of await listDataFiles(rejected)) {
         if (signal.aborted) return;
+        await checkChecksums(rejected, [file]);
         for await (const batch of batchesOf(db, scanSql(rejected, [file]), pipeline)) await engine.ingest(batch);
         await engine.commit([file]);
       }

@@ -73,5 +73,6 @@ export function statusLines(status: LakeStatus, lag?: Record<number, number>): s
     '',
     ...tables,
     ...(reasons.length > 0 ? ['', 'Commonest reject reasons, with an example of each:', ...reasons] : []),
+    ...status.warnings.flatMap((warning) => ['', `Warning: ${warning}`]),
   ].map(printableLine);
 }

@@ -24,7 +24,7 @@ function summary(findings: Findings): string {
 }
 
 /** The first differences, then the totals. */
-export function findingLines({ copies, skipped, doubles }: Verification): string[] {
+export function findingLines({ copies, skipped, doubles, uncheckedFiles, warnings }: Verification): string[] {
   const examples = [
     ...copies.flatMap((findings) => findings.examples.map((example) => `${nameOf(findings)} ${example}`)),
     ...(doubles?.examples ?? []),
@@ -35,6 +35,8 @@ export function findingLines({ copies, skipped, doubles }: Verification): string
     ...copies.map(summary),
     ...skipped.map(({ name, reason }) => `output ${name}: not compared, as ${reason}`),
     ...(doubles ? [`Kafka offsets: ${doubles.count.toLocaleString('en')} stored twice`] : []),
+    ...(uncheckedFiles > 0 ? [`checksums: ${counted(uncheckedFiles, 'data file')} not checked, for lack of one`] : []),
+    ...warnings.map((warning) => `Warning: ${warning}`),
   ];
 }
 
@@ -61,7 +63,8 @@ export function complaint({ copies, doubles }: Verification): string | undefined
     [
       within('rollup'),
       'To mend a rollup, move its folder out of the lake and run "fleetlake compact". ' +
-        'Keep that folder: it is the only copy of windows whose events retention has dropped.',
+        'Keep that folder: it is the only copy of windows whose events retention has dropped. ' +
+        'If it has such windows, restore it from a backup, or add "--give-up VIEW" to go on without them.',
     ],
     [doubles?.count ?? 0, 'Every view counts a record that is stored twice as two.'],
   ];

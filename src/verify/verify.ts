@@ -3,7 +3,7 @@ import { FleetlakeError } from '../base/errors.js';
 import { checkDataFiles } from '../lake/blame.js';
 import { withBoundedDatabase } from '../lake/database.js';
 import { reloadTable } from '../lake/iceberg/table.js';
-import type { Lake } from '../lake/lake.js';
+import { lakeWarnings, type Lake } from '../lake/lake.js';
 import { PROPERTY } from '../lake/properties.js';
 import type { Cassandra } from '../live/cassandra/client.js';
 import { tableName } from '../live/cassandra/cql.js';
@@ -34,6 +34,9 @@ export interface Verification {
   skipped: { name: string; reason: string }[];
   /** Absent unless the lake was filled from Kafka. */
   doubles?: Doubles;
+  /** How many data files have no checksum, so that only their decoding was checked. */
+  uncheckedFiles: number;
+  warnings: string[];
 }
 
 /** How to read an output back, or why that cannot be done. */
@@ -62,7 +65,7 @@ export function verifyLake(lake: Lake, systems: VerifiedSystems = {}): Promise<V
   const { pipeline } = lake;
   const { cassandra } = systems;
   return withBoundedDatabase({ timezone: pipeline.timezone, spillDir: tmpdir() }, async (db) => {
-    await checkDataFiles(db, lake);
+    const uncheckedFiles = await checkDataFiles(db, lake);
     const doubles = await findDoubles(db, lake);
     const copies = cassandra
       ? pipeline.views.map((view) => viewTableCopy(db, lake, cassandra, describeView(view)))
@@ -79,6 +82,6 @@ export function verifyLake(lake: Lake, systems: VerifiedSystems = {}): Promise<V
     if ((await reloadTable(lake.events)).metadata.properties[PROPERTY.pipeline] !== pipeline.text) {
       throw new FleetlakeError('lake', `The pipeline of ${lake.dir} changed while it was being verified. Try again.`);
     }
-    return { copies: [...rollups, ...live], skipped, doubles };
+    return { copies: [...rollups, ...live], skipped, doubles, uncheckedFiles, warnings: await lakeWarnings(lake) };
   });
 }

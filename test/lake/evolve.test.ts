@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { tableColumns } from '../../src/lake/iceberg/table.js';
 import { requireTable } from '../../src/lake/lake.js';
-import { rollupDir } from '../../src/lake/rollups/state.js';
+import { rollupDir } from '../../src/lake/rollups/names.js';
 import { mustRun, runCli } from '../support/cli.js';
 import { hasPython, readWithIcebergExtension, readWithPyIceberg } from '../support/python.js';
 import { expectSameRows, queryLake } from '../support/rows.js';

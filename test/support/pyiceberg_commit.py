@@ -3,6 +3,8 @@
 Usage: pyiceberg_commit.py TABLE_DIR ACTION [ARGUMENT...]
 
     append INPUT             the rows of a Parquet file
+    append-plainly INPUT     the same, leaving the metadata file under the name that PyIceberg gives it
+    add-files INPUT...       Parquet files, where they are
     delete FILTER
     overwrite INPUT FILTER
     roll-back SNAPSHOT_ID    or forward
@@ -21,6 +23,8 @@ from pyiceberg.catalog.memory import InMemoryCatalog
 
 ACTIONS = {
     "append": lambda table, rows: table.append(pq.read_table(rows)),
+    "append-plainly": lambda table, rows: table.append(pq.read_table(rows)),
+    "add-files": lambda table, *paths: table.add_files(list(paths)),
     "delete": lambda table, row_filter: table.delete(row_filter),
     "overwrite": lambda table, rows, row_filter: table.overwrite(pq.read_table(rows), row_filter),
     "roll-back": lambda table, snapshot_id: table.manage_snapshots().set_current_snapshot(int(snapshot_id)).commit(),
@@ -57,6 +61,8 @@ def main(table_dir: str, action: str, *arguments: str) -> None:
         base = str(metadata / f"v{version}.metadata.json")
         table = catalog.register_table("test.table", base)
         ACTIONS[action](table, *arguments)
+        if action == "append-plainly":
+            return
         if table.metadata_location == base or publish(metadata, Path(table.metadata_location), version + 1):
             return
         catalog.drop_table("test.table")

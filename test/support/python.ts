@@ -77,7 +77,8 @@ export async function readWithPyIceberg(tableDir: string, { filter = 'true' }: {
 const commit = async (tableDir: string, ...action: string[]) =>
   void (await python('pyiceberg_commit.py', tableDir, ...action));
 
-async function parquetOf(selectSql: string) {
+/** A file with no field ids. */
+export async function parquetOf(selectSql: string) {
   const path = join(tempDir(), 'rows.parquet');
   await withDatabase('UTC', (db) => db.run(`COPY (${selectSql}) TO ${literal(path)}`));
   return path;
@@ -87,6 +88,12 @@ async function parquetOf(selectSql: string) {
 export async function appendWithPyIceberg(table: string | { dir: string }, selectSql: string) {
   await commit(typeof table === 'string' ? table : table.dir, 'append', await parquetOf(selectSql));
 }
+
+/** As PyIceberg does with a catalog of its own, which leaves `00000-<uuid>.metadata.json`. */
+export const appendPlainlyWithPyIceberg = async (tableDir: string, selectSql: string) =>
+  commit(tableDir, 'append-plainly', await parquetOf(selectSql));
+
+export const addFilesWithPyIceberg = (tableDir: string, ...paths: string[]) => commit(tableDir, 'add-files', ...paths);
 
 export const deleteWithPyIceberg = (tableDir: string, filter: string) => commit(tableDir, 'delete', filter);
 

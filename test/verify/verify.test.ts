@@ -5,7 +5,7 @@ import { listDataFiles } from '../../src/lake/iceberg/files.js';
 import { scanSql } from '../../src/lake/iceberg/scan.js';
 import { writeDataFiles } from '../../src/lake/iceberg/write.js';
 import { openLake, requireTable } from '../../src/lake/lake.js';
-import { rollupDir } from '../../src/lake/rollups/state.js';
+import { rollupDir } from '../../src/lake/rollups/names.js';
 import { verifyLake } from '../../src/verify/verify.js';
 import { mustRun, runCli } from '../support/cli.js';
 import { DAY, eventsSql, HOUR, MINUTE, trips, VIEWS } from '../support/trips.js';

@@ -1,7 +1,8 @@
 import { join, sep } from 'node:path';
 import { z } from 'zod';
 import { identifier } from '../../base/quote.js';
-import { rollupDir } from '../../lake/rollups/state.js';
+import { readFrozen } from '../../lake/rollups/frozen.js';
+import { rollupDir } from '../../lake/rollups/names.js';
 import { eventColumns, REJECTED_COLUMNS } from '../../pipeline/columns.js';
 import { columnDefinitions } from '../../pipeline/names.js';
 import type { Column } from '../../pipeline/types.js';
@@ -23,16 +24,21 @@ async function namesOf({
   lake,
   lakeError,
   pipeline,
-}: RequestContext): Promise<Pick<Task, 'definitions' | 'folders'> & { names?: PlannedNames }> {
+}: RequestContext): Promise<Pick<Task, 'definitions' | 'folders' | 'files'> & { names?: PlannedNames }> {
   if (lakeError !== undefined) throw new Problem(503, lakeError);
   if (lake) {
-    const rollups = timedViews(lake.pipeline).map(({ name }) => rollupDir(lake.dir, name));
+    const views = [
+      ...timedViews(lake.pipeline).map(({ name }) => name),
+      ...Object.keys(readFrozen(lake.events).rollups),
+    ];
+    const rollups = views.map((name) => rollupDir(lake.dir, name));
     const names = await PlannedNames.of(lake);
     const tables = names.isOnS3 ? [] : [lake.events.dir, lake.rejected.dir, ...rollups];
     return {
       names,
       definitions: [...names.definitions, defineSnapshots(lake)],
       folders: tables.map((table) => join(table, 'data') + sep),
+      files: names.isOnS3 ? [] : lake.files.filter(({ key }) => !key.startsWith('data/')).map(({ path }) => path),
     };
   }
   const table = (name: string, columns: Column[]): string =>

@@ -43,6 +43,7 @@ async function answer(task: Task): Promise<Outcome> {
     await checkQuery(db.connection, task.sql);
     await db.run(`
       SET allowed_directories = ${literalList(task.folders)};
+      SET allowed_paths = ${literalList(task.files ?? [])};
       SET enable_external_access = false;
       SET lock_configuration = true;
       ${task.definitions.join(';\n')}`);

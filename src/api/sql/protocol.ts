@@ -7,8 +7,10 @@ export interface Task {
   timezone: string;
   /** Statements that define the lake's names. */
   definitions: string[];
-  /** The only folders that may be read. */
+  /** The folders that may be read. */
   folders: string[];
+  /** The events' data files that another engine added from elsewhere, which may be read too. */
+  files?: string[];
   maxRows: number;
   /** `plan` answers with DuckDB's plan of the query, and does not run it. */
   format: 'json' | 'arrow' | 'plan';

@@ -13,7 +13,7 @@ import { eventsDir, noLake, rejectedDir } from '../lake.js';
 import { withMaintenanceLease } from '../maintenance/lease.js';
 import { mergeManifests } from '../maintenance/merge-manifests.js';
 import { checkFormat, PROPERTY } from '../properties.js';
-import { rollupDir, rollupName } from '../rollups/state.js';
+import { rollupDir, rollupName } from '../rollups/names.js';
 import { checkedCatalog } from './choice.js';
 import type { CatalogEntry } from './client.js';
 import { createNamespace, findTable, fullName, HOUSEKEEPING, pointerTo } from './tables.js';

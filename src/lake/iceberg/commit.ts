@@ -4,7 +4,8 @@ import type { Column } from '../../pipeline/types.js';
 import { commitToCatalog } from '../catalog/commit.js';
 import { capSnapshots } from './history.js';
 import type { Snapshot, TableMetadata } from './metadata.js';
-import { storedPath, withLocation } from './paths.js';
+import { hasFormerLocations, storedPath, withLocation } from './paths.js';
+import { relocated } from './relocate.js';
 import { loggedRemovals } from './removals.js';
 import { withColumns } from './schema.js';
 import { FILES_SEQUENCE, sequenceOf } from './sequence.js';
@@ -84,6 +85,8 @@ async function attempt(current: Table, change: TableUpdate): Promise<Table | und
   }
 
   let metadata = await nextMetadata(current, widened, change);
+  // A catalog cannot change a snapshot that it has.
+  if (hasFormerLocations(metadata) && !current.entry) metadata = await relocated({ ...current, metadata });
   // In a catalog, only a new snapshot makes racing commits conflict.
   const makesSnapshot = changesFiles || (changesState && current.entry !== undefined);
   const made = makesSnapshot ? await writeSnapshot({ ...current, metadata }, { ...change, append, remove }) : undefined;

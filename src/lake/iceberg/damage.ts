@@ -37,6 +37,21 @@ export function unsupported(path: string, feature: string): FleetlakeError {
   );
 }
 
+/**
+ * Spark drops a delete file only if all the data files of its partition are newer than it. So every file is rewritten,
+ * and under a new sequence number.
+ */
+export function hasDeleteFiles(path: string): FleetlakeError {
+  const options = "'rewrite-all', 'true', 'use-starting-sequence-number', 'false', 'remove-dangling-deletes', 'true'";
+  return new FleetlakeError(
+    'lake',
+    `${path} uses delete files, which fleetlake cannot read. To apply and remove them, run this in Spark, with Iceberg ` +
+      `1.7 or later and your names for the catalog and the table: CALL <catalog>.system.rewrite_data_files(table => ` +
+      `'<table>', options => map(${options})). To get no more of them, set the table's write.delete.mode, ` +
+      'write.update.mode and write.merge.mode to copy-on-write.',
+  );
+}
+
 /** Runs a parser, and blames the file for whatever it throws. */
 export function parsing<T>(path: string, parse: () => T): T {
   try {

@@ -89,8 +89,11 @@ export async function reserve(path: string): Promise<string> {
   }
 }
 
-export async function complete(path: string): Promise<void> {
-  await Promise.all([sync(path), sync(dirname(path))]);
+/** A crash never leaves half a file under its final name. */
+export async function complete(path: string, reserved: string): Promise<void> {
+  await sync(reserved);
+  await blaming(path, fs.rename(reserved, path));
+  await sync(dirname(path));
 }
 
 export function create(path: string, content: Buffer | string): Promise<void> {

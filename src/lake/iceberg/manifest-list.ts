@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { sum } from '../../base/sum.js';
 import { resolve } from '../address.js';
 import { decodeAvro, encodeAvro } from './avro.js';
-import { damaged, missing, parsing, unsupported } from './damage.js';
+import { damaged, hasDeleteFiles, missing, parsing, unsupported } from './damage.js';
 import { MANIFEST_LIST_SCHEMA } from './manifest-schemas.js';
 import type { Snapshot } from './metadata.js';
 import { keyOf } from './paths.js';
@@ -76,21 +76,32 @@ export function parseManifestList(path: string, bytes: Buffer): { manifests: Man
   });
 }
 
-export async function readManifestList(table: Table, snapshot: Snapshot | undefined): Promise<ManifestFile[]> {
-  if (!snapshot) return [];
-  const path = resolve(table.dir, keyOf(table.metadata, snapshot['manifest-list']));
+const listPath = (table: Table, snapshot: Snapshot): string =>
+  resolve(table.dir, keyOf(table.metadata, snapshot['manifest-list']));
+
+/** Those of delete files and of other partition specs too, for whoever asks which files a snapshot names. */
+export async function readAllManifests(table: Table, snapshot: Snapshot): Promise<ManifestFile[]> {
+  const path = listPath(table, snapshot);
   const bytes = await storage.read(path);
   if (!bytes) throw missing(path);
   const { manifests } = parseManifestList(path, bytes);
-  for (const manifest of manifests.filter(liveCount)) {
-    if (manifest.content !== 0) throw unsupported(path, 'delete files');
-    if (manifest.partition_spec_id !== table.metadata['default-spec-id']) {
-      throw unsupported(path, 'more than one partition spec');
-    }
-  }
+  // The total below counts only data files.
+  if (manifests.some((manifest) => manifest.content !== 0 && liveCount(manifest) > 0)) return manifests;
   const [listed, expected] = [sum(manifests, liveCount), snapshot.summary['total-data-files']];
   if (expected !== undefined && listed !== Number(expected)) {
     throw damaged(path, `it lists ${listed} data files, but its snapshot has ${expected}`);
+  }
+  return manifests;
+}
+
+export async function readManifestList(table: Table, snapshot: Snapshot | undefined): Promise<ManifestFile[]> {
+  if (!snapshot) return [];
+  const manifests = await readAllManifests(table, snapshot);
+  for (const manifest of manifests.filter(liveCount)) {
+    if (manifest.content !== 0) throw hasDeleteFiles(listPath(table, snapshot));
+    if (manifest.partition_spec_id !== table.metadata['default-spec-id']) {
+      throw unsupported(listPath(table, snapshot), 'more than one partition spec');
+    }
   }
   return manifests;
 }

@@ -1,6 +1,6 @@
 /** The text of a `vN.metadata.json`. Keys that we do not know are carried on unchanged. */
 import { z } from 'zod';
-import { checksum, parsing, unsupported } from './damage.js';
+import { checksum, hasDeleteFiles, parsing, unsupported } from './damage.js';
 
 /** A 64-bit number in the file, and its digits here: a JavaScript number would round it. */
 const snapshotId = z.string().regex(/^-?\d+$/);
@@ -79,25 +79,37 @@ function checkVersion(source: string, json: unknown): void {
   if (typeof version === 'number' && version !== 2) throw unsupported(source, `Iceberg format version ${version}`);
 }
 
-/** `json` is from `parseExactly`. */
-export function checkMetadata(source: string, json: unknown): TableMetadata {
+function checkShape(source: string, json: unknown): TableMetadata {
   checkVersion(source, json);
   const metadata = tableMetadata.parse(json);
   metadata.snapshots.sort((a, b) => a['sequence-number'] - b['sequence-number']);
   currentSchema(metadata);
   currentSpec(metadata);
-  if (Number(currentSnapshot(metadata)?.summary['total-delete-files']) > 0) throw unsupported(source, 'delete files');
+  currentSnapshot(metadata);
   return metadata;
 }
 
-export function parseMetadata(path: string, text: string): TableMetadata {
+function refuseDeleteFiles(source: string, metadata: TableMetadata): TableMetadata {
+  if (Number(currentSnapshot(metadata)?.summary['total-delete-files']) > 0) throw hasDeleteFiles(source);
+  return metadata;
+}
+
+/** `json` is from `parseExactly`. */
+export const checkMetadata = (source: string, json: unknown): TableMetadata =>
+  refuseDeleteFiles(source, checkShape(source, json));
+
+export const parseMetadata = (path: string, text: string): TableMetadata =>
+  refuseDeleteFiles(path, parseAnyMetadata(path, text));
+
+/** Also of a table whose rows we cannot read, to learn which files it names. */
+export function parseAnyMetadata(path: string, text: string): TableMetadata {
   return parsing(path, () => {
     const json = parseExactly(text);
     checkVersion(path, json);
     const seal = CHECKSUM.exec(text);
     if (seal && seal[1] !== checksum(text.slice(0, seal.index))) throw new Error('its checksum does not match');
     delete json[CHECKSUM_KEY];
-    return checkMetadata(path, json);
+    return checkShape(path, json);
   });
 }
 

@@ -7,6 +7,7 @@ import { DAY_MS } from '../../pipeline/duration.js';
 import type { ColumnSummary } from '../../pipeline/types.js';
 import { join } from '../address.js';
 import { copiedStats, type CopyResult } from './copy-stats.js';
+import { keyWithChecksum } from './data-checksum.js';
 import { inaccessible } from './disk.js';
 import type { DataFile } from './files.js';
 import { metricsOf, packMetrics, timeBounds, type ColumnStats } from './metrics.js';
@@ -81,11 +82,12 @@ async function newDataFile(
   fill: (local: string) => Promise<Filled>,
 ): Promise<DataFile> {
   const partitioning = partitioningOf(table);
-  const key = join('data', partitioning ? partitionFolder(partitioning, partition) : '', `${randomUUID()}.parquet`);
-  const path = join(table.dir, key);
-  const local = await storage.reserve(path);
+  const draft = join('data', partitioning ? partitionFolder(partitioning, partition) : '', `${randomUUID()}.parquet`);
+  const local = await storage.reserve(join(table.dir, draft));
   try {
     const { rows, bytes, columns } = await fill(local);
+    const key = await keyWithChecksum(draft, local);
+    const path = join(table.dir, key);
     await storage.complete(path, local);
     const metrics = metricsOf(columns, rows);
     const time = partitioning && timeBounds(metrics, partitioning.source);

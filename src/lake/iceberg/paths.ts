@@ -5,7 +5,7 @@
 import { isAbsolute } from '../address.js';
 import type { TableMetadata } from './metadata.js';
 
-/** Older snapshots still hold paths under these, one to a line. */
+/** Snapshots hold paths under these, one to a line, until the table is relocated. */
 const FORMER_LOCATIONS = 'fleetlake.former-locations';
 
 function plain(stored: string): string {
@@ -32,6 +32,13 @@ export function storedPath(metadata: TableMetadata, key: string): string {
 
 export function isAtFormerLocation(metadata: TableMetadata, stored: string): boolean {
   return storedPath(metadata, keyOf(metadata, stored)) !== plain(stored);
+}
+
+export const hasFormerLocations = ({ properties }: TableMetadata): boolean => FORMER_LOCATIONS in properties;
+
+export function withoutFormerLocations(metadata: TableMetadata): TableMetadata {
+  const kept = Object.entries(metadata.properties).filter(([key]) => key !== FORMER_LOCATIONS);
+  return { ...metadata, properties: Object.fromEntries(kept) };
 }
 
 export const isAt = (metadata: TableMetadata, location: string): boolean => plain(metadata.location) === location;

@@ -4,6 +4,7 @@ import type { TimeRange } from '../../pipeline/types.js';
 import { isOnS3, resolve } from '../address.js';
 import { s3ScanSql } from '../s3/scans.js';
 import { checkSize, damaged, unsupported } from './damage.js';
+import { checkChecksums } from './data-checksum.js';
 import { sizeOf } from './disk.js';
 import type { DataFile } from './files.js';
 import { partitioningOf } from './partition.js';
@@ -51,6 +52,7 @@ export async function blameDamagedFile(db: Database, table: Table, files: readon
   for (const file of files) {
     // It is the stored file that is in question, not our copy.
     if (isOnS3(file.path)) await (await import('../s3/cache.js')).forget(file.path);
+    await checkChecksums(table, [file]);
     const sql = `SELECT count(*) AS rows, max(hash(COLUMNS(*))) FROM ${scanSql(table, [file])}`;
     const [read] = await db.all<{ rows: bigint }>(sql).catch((error: unknown) => {
       if (error instanceof FleetlakeError || /^(Out of Memory|INTERRUPT) Error/.test(messageOf(error))) throw error;

@@ -2,10 +2,13 @@ import { FleetlakeError } from '../../base/errors.js';
 import { TYPES, type Column, type ColumnType } from '../../pipeline/types.js';
 import { unsupported } from './damage.js';
 import { currentSchema, type Schema, type TableMetadata } from './metadata.js';
+import { nameMapping, withMappedFields } from './name-mapping.js';
 import type { Table } from './versions.js';
 
 export interface TableField extends Column {
   id: number;
+  /** What it may be called in a file without field ids, if the table has a name mapping. */
+  mappedNames?: string[];
 }
 
 const OUR_TYPES = new Map<unknown, ColumnType>(
@@ -13,15 +16,18 @@ const OUR_TYPES = new Map<unknown, ColumnType>(
 );
 
 export function tableFields(table: Table): TableField[] {
+  const mapping = nameMapping(table);
   return currentSchema(table.metadata).fields.map(({ id, name, type }) => {
     const ours = OUR_TYPES.get(type);
     if (!ours) throw unsupported(table.dir, `the type ${JSON.stringify(type)} for column ${name}`);
-    return { id, name, type: ours };
+    const mappedNames = mapping && (mapping.find((entry) => entry['field-id'] === id)?.names ?? [name]);
+    return { id, name, type: ours, ...(mappedNames && { mappedNames }) };
   });
 }
 
 /** Columns are optional, so older files need no rewrite. One that is already there, with its type, changes nothing. */
-export function withColumns({ dir, metadata }: Table, columns: readonly Column[]): TableMetadata {
+export function withColumns(table: Table, columns: readonly Column[]): TableMetadata {
+  const { dir, metadata } = table;
   const fields: Schema['fields'] = [...(metadata.schemas.length > 0 ? currentSchema(metadata).fields : [])];
   let lastId = metadata['last-column-id'];
   for (const { name, type } of columns) {
@@ -40,6 +46,10 @@ export function withColumns({ dir, metadata }: Table, columns: readonly Column[]
   const schemaId = Math.max(-1, ...metadata.schemas.map((schema) => schema['schema-id'])) + 1;
   return {
     ...metadata,
+    properties: withMappedFields(
+      table,
+      fields.filter(({ id }) => id > metadata['last-column-id']),
+    ),
     'last-column-id': lastId,
     'current-schema-id': schemaId,
     schemas: [...metadata.schemas, { type: 'struct', 'schema-id': schemaId, fields }],

@@ -27,7 +27,7 @@ export const create = async (path: string, content: Buffer | string): Promise<vo
 export const replace = async (path: string, content: string): Promise<void> =>
   (await storeOf(path)).replace(path, content);
 
-/** Returns the local file that DuckDB is to fill, for `complete` to make it `path`. */
+/** Returns the local file that DuckDB is to fill, for `complete` to make it `path`, or another name in that folder. */
 export const reserve = async (path: string): Promise<string> => (await storeOf(path)).reserve(path);
 
 /** The file is durable on return. */

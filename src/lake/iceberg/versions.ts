@@ -29,7 +29,7 @@ interface Forward {
 const HINT_KEY = 'metadata/version-hint.text';
 /** Manifests have a folder of their own, so that listing the versions stays cheap however many of them pile up. */
 export const MANIFEST_FOLDER = 'metadata/manifests';
-const VERSION_NAME = /^v(\d+)\.metadata\.json$/;
+export const VERSION_NAME = /^v(\d+)\.metadata\.json$/;
 const STAGED_NAME = /^v(\d+)\..*\.staged$/;
 
 export function versionKey(version: number): string {

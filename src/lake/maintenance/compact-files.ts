@@ -5,6 +5,7 @@ import { sum } from '../../base/sum.js';
 import { join } from '../address.js';
 import { withBoundedDatabase } from '../database.js';
 import { commit } from '../iceberg/commit.js';
+import { checkChecksums } from '../iceberg/data-checksum.js';
 import { listDataFiles, type DataFile } from '../iceberg/files.js';
 import { ROWS_PER_GROUP, writeParquet } from '../iceberg/parquet.js';
 import { partitioningOf } from '../iceberg/partition.js';
@@ -82,6 +83,8 @@ export async function compactFiles(
   for (const group of planCompaction(files, targetBytes)) {
     if (!dryRun) {
       if (!(await allLive(table, group))) continue;
+      // The merged file gets a checksum of its own, which would vouch for any damage.
+      await checkChecksums(table, group);
       const merged = await merge(table, group);
       let replaced = false;
       // Retention, or another compaction, may have taken one of the group. Then its rows must not come back.

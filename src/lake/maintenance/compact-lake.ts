@@ -7,17 +7,25 @@ import { timedViews } from '../../pipeline/views/kinds.js';
 import { join } from '../address.js';
 import { withBoundedDatabase } from '../database.js';
 import { loadTable, reloadTable, type Table } from '../iceberg/table.js';
-import { openLake, type Lake } from '../lake.js';
+import { lakeWarnings, openLake, type Lake } from '../lake.js';
 import { settleRejects } from '../rejects.js';
 import { coverageOf, staleStarts } from '../rollups/coverage.js';
 import { readFrozen } from '../rollups/frozen.js';
+import { rollupDir } from '../rollups/names.js';
 import { refreshRollup } from '../rollups/refresh.js';
-import { rollupDir, type Rollup } from '../rollups/state.js';
+import type { Rollup } from '../rollups/state.js';
 import { compactFiles } from './compact-files.js';
 import { dropPartitions } from './drop-partitions.js';
 import { NO_FIGURES, tableFigures, type TableFigures } from './figures.js';
 import { withMaintenanceLease } from './lease.js';
-import { closeEvents, freezeWindows, keptFromMs, neededFromMs, nextClosedBeforeMs } from './retention.js';
+import {
+  closeEvents,
+  freezeWindows,
+  giveUpWindows,
+  keptFromMs,
+  neededFromMs,
+  nextClosedBeforeMs,
+} from './retention.js';
 import { stampCompacted } from './stamp.js';
 import { tidyTable, type CleanupAges } from './tidy-table.js';
 
@@ -38,6 +46,14 @@ export interface CompactionReport {
   tables: TableReport[];
   /** What could not be done. The other tables were looked after all the same. */
   failures: string[];
+  warnings?: string[];
+}
+
+interface CompactionOptions extends Partial<CleanupAges> {
+  log: Log;
+  dryRun?: boolean;
+  /** Views whose lost frozen windows are to be done without. Not for a dry run. */
+  giveUp?: readonly string[];
 }
 
 const rollupTable = (viewName: string): string => rollupDir('', viewName);
@@ -159,16 +175,20 @@ class Compaction {
     }
   }
 
-  #result(): CompactionReport {
+  async #result(): Promise<CompactionReport> {
     const done = tableNames(this.lake).filter((name) => !this.#failures.has(name));
-    return { tables: done.flatMap((name) => this.#reports.get(name) ?? []), failures: [...this.#failures.values()] };
+    return {
+      tables: done.flatMap((name) => this.#reports.get(name) ?? []),
+      failures: [...this.#failures.values()],
+      warnings: await lakeWarnings(this.lake),
+    };
   }
 }
 
 /** Safe beside a job, queries and another run, which it waits for. A dry run writes nothing and waits for no one. */
 export async function compactLake(
   dir: string,
-  { log, dryRun = false, ...given }: Partial<CleanupAges> & { log: Log; dryRun?: boolean },
+  { log, dryRun = false, giveUp = [], ...given }: CompactionOptions,
 ): Promise<CompactionReport> {
   const ages = {
     snapshotAgeMs: given.snapshotAgeMs ?? DEFAULT_AGES.snapshotAgeMs,
@@ -176,7 +196,8 @@ export async function compactLake(
   };
   const lake = await openLake(dir);
   if (dryRun) return new Compaction(lake, ages).foretell();
-  return withMaintenanceLease(lake.dir, { log }, async () =>
-    new Compaction(await openLake(dir, lake.pipeline), ages).perform(),
-  );
+  return withMaintenanceLease(lake.dir, { log }, async () => {
+    if (giveUp.length > 0) await giveUpWindows(lake, giveUp);
+    return new Compaction(await openLake(dir, lake.pipeline), ages).perform();
+  });
 }

@@ -3,7 +3,7 @@ import { commit } from '../iceberg/commit.js';
 import { liveCount, readManifestList } from '../iceberg/manifest-list.js';
 import { MAX_MANIFEST_ENTRIES, smallManifests } from '../iceberg/merge-policy.js';
 import { currentSnapshot } from '../iceberg/metadata.js';
-import { isAtFormerLocation, withLocation } from '../iceberg/paths.js';
+import { hasFormerLocations, isAtFormerLocation, withLocation } from '../iceberg/paths.js';
 import * as storage from '../iceberg/storage.js';
 import { reloadTable, type Table } from '../iceberg/table.js';
 import type { StepReport } from './step-report.js';
@@ -15,7 +15,7 @@ async function planMerge(table: Table): Promise<{ before: number; after: number;
   const rewritten = [...new Set([...smallManifests(manifests), ...moved.filter(liveCount)])];
   const merged = Math.ceil(sum(rewritten, liveCount) / MAX_MANIFEST_ENTRIES);
   const after = manifests.filter(liveCount).length - rewritten.length + merged;
-  const needed = after < manifests.length || moved.length > 0 || here !== table.metadata;
+  const needed = after < manifests.length || moved.length > 0 || (hasFormerLocations(here) && !table.entry);
   return { before: manifests.length, after: needed ? after : manifests.length, needed };
 }
 

@@ -3,10 +3,11 @@ import { basename, dirname, relative } from 'node:path';
 import { FleetlakeError } from '../../base/errors.js';
 import { isOnS3, join, resolve } from '../address.js';
 import { liveEntries } from '../iceberg/files.js';
-import { parseManifestList, readManifestList, snapshotIdOfList, type ManifestFile } from '../iceberg/manifest-list.js';
-import type { Snapshot } from '../iceberg/metadata.js';
+import { parseManifestList, readAllManifests, snapshotIdOfList, type ManifestFile } from '../iceberg/manifest-list.js';
+import { currentSnapshot, parseAnyMetadata, type Snapshot } from '../iceberg/metadata.js';
 import { keyOf } from '../iceberg/paths.js';
 import * as storage from '../iceberg/storage.js';
+import { strayCommits } from '../iceberg/stray-commits.js';
 import type { Table } from '../iceberg/table.js';
 import { ServerError } from '../patience.js';
 
@@ -31,7 +32,7 @@ async function addManifest(keys: Set<string>, table: Table, manifest: ManifestFi
 
 async function addSnapshot(keys: Set<string>, table: Table, snapshot: Snapshot): Promise<void> {
   keys.add(keyOf(table.metadata, snapshot['manifest-list']));
-  for (const manifest of await readManifestList(table, snapshot)) await addManifest(keys, table, manifest);
+  for (const manifest of await readAllManifests(table, snapshot)) await addManifest(keys, table, manifest);
 }
 
 /** Adds what the manifest list names, and returns its parent's id. */
@@ -61,13 +62,28 @@ async function addCurrentSince(keys: Set<string>, table: Table, sinceMs: number)
   }
 }
 
+/** Adds what a commit that the table does not follow names. Fails if its own snapshot cannot be read in full. */
+async function addStray(keys: Set<string>, table: Table, path: string): Promise<true> {
+  const text = (await storage.read(path))?.toString();
+  if (text === undefined) return true;
+  const stray = { ...table, metadata: parseAnyMetadata(path, text) };
+  const current = currentSnapshot(stray.metadata);
+  if (current) await addSnapshot(keys, stray, current);
+  for (const snapshot of stray.metadata.snapshots) await addSnapshot(keys, stray, snapshot).catch(ignoreDamage);
+  return true;
+}
+
 /**
- * Tells by a file's path whether the table's snapshots reach it, or a query that began within `ageMs` may. Fails if a
+ * Tells by a file's path whether the table's snapshots or a stray commit reach it, or a query that began within `ageMs` may. Fails if a
  * listed snapshot cannot be read in full, since nothing is then known to be safe to delete.
  */
 export async function neededFiles(table: Table, ageMs: number): Promise<(path: string) => boolean> {
   const keys = new Set<string>();
   for (const snapshot of table.metadata.snapshots) await addSnapshot(keys, table, snapshot);
+  for (const path of await strayCommits(table)) {
+    // It may name any file.
+    if (!(await addStray(keys, table, path).catch(ignoreDamage))) return () => true;
+  }
   await addCurrentSince(keys, table, Date.now() - Math.min(ageMs, LONGEST_QUERY_MS));
   // By name alone, which is unique: another writer may have spelled the table's folder in a way that we do not know.
   const names = new Set([...keys].map((key) => basename(key)));

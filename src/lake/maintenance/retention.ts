@@ -1,5 +1,7 @@
 /** Retention of events, in the order that keeps rollups right: close a period, refresh the rollups, freeze, drop. */
+import { FleetlakeError } from '../../base/errors.js';
 import { DAY_MS } from '../../pipeline/duration.js';
+import type { Pipeline } from '../../pipeline/model.js';
 import { clip } from '../../pipeline/ranges.js';
 import { earliestStartMs } from '../../pipeline/timeline.js';
 import { describeView, timedViews } from '../../pipeline/views/kinds.js';
@@ -12,7 +14,8 @@ import type { Lake } from '../lake.js';
 import { closedBeforeMs, PROPERTY } from '../properties.js';
 import { coverageOf, staleStarts } from '../rollups/coverage.js';
 import { frozenProperty, holdsWindowsBefore, readFrozen } from '../rollups/frozen.js';
-import { rollupDir, type Rollup } from '../rollups/state.js';
+import { rollupDir } from '../rollups/names.js';
+import type { Rollup } from '../rollups/state.js';
 
 const startOfDay = (timeMs: number): number => Math.floor(timeMs / DAY_MS) * DAY_MS;
 
@@ -23,19 +26,40 @@ export function nextClosedBeforeMs({ pipeline, events }: Lake): number {
   return Math.max(closedBeforeMs(events) ?? -Infinity, keptFromMs(pipeline.lake.retentionMs.events));
 }
 
-/** From this commit on, no event before `beforeMs` gets in. It also forgets rollups that the user has moved away. */
-export function closeEvents({ dir, events }: Lake, beforeMs: number): Promise<Table> {
+/** From this commit on, no event before `beforeMs` gets in. */
+export function closeEvents({ pipeline, events }: Lake, beforeMs: number): Promise<Table> {
+  return commit(events, (current) => {
+    // A job may have started since, with a longer retention.
+    const isDue =
+      current.metadata.properties[PROPERTY.pipeline] === pipeline.text &&
+      beforeMs > (closedBeforeMs(current) ?? -Infinity);
+    return { properties: { ...startingRemovalLog(current), ...(isDue && { [PROPERTY.closedBefore]: `${beforeMs}` }) } };
+  });
+}
+
+/** The properties that open the days which `next` keeps longer, provided that no closed day has ever held an event. */
+export async function reopening(events: Table, next: Pipeline): Promise<Record<string, string | null>> {
+  const [closedMs, keptMs] = [closedBeforeMs(events) ?? -Infinity, keptFromMs(next.lake.retentionMs.events)];
+  if (keptMs >= closedMs || Number.isFinite(readFrozen(events).beforeMs)) return {};
+  if ((await listDataFiles(events)).some(({ time }) => time && time.fromMs < closedMs)) return {};
+  return { [PROPERTY.closedBefore]: Number.isFinite(keptMs) ? `${keptMs}` : null };
+}
+
+/** Forgets that these views had frozen windows. Their rollups must be gone, so that a slip of the hand destroys nothing. */
+export function giveUpWindows({ dir, events }: Lake, viewNames: readonly string[]): Promise<Table> {
   return commit(events, async (current) => {
     const frozen = readFrozen(current);
-    const isThere = await Promise.all(Object.keys(frozen.rollups).map((name) => hasFolder(rollupDir(dir, name))));
-    const rollups = Object.entries(frozen.rollups).filter((_, at) => isThere[at]);
-    return {
-      properties: {
-        ...startingRemovalLog(current),
-        ...(beforeMs > (closedBeforeMs(current) ?? -Infinity) && { [PROPERTY.closedBefore]: `${beforeMs}` }),
-        ...frozenProperty({ ...frozen, rollups: Object.fromEntries(rollups) }),
-      },
-    };
+    for (const name of viewNames) {
+      const refuse = (why: string): FleetlakeError => new FleetlakeError('usage', `--give-up ${name}: ${why}`);
+      if (!Object.hasOwn(frozen.rollups, name)) {
+        throw refuse(
+          `no such view has frozen windows. These have: ${Object.keys(frozen.rollups).join(', ') || 'none'}.`,
+        );
+      }
+      if (await hasFolder(rollupDir(dir, name))) throw refuse(`move ${rollupDir(dir, name)} out of the lake first.`);
+    }
+    const kept = Object.entries(frozen.rollups).filter(([name]) => !viewNames.includes(name));
+    return { properties: frozenProperty({ ...frozen, rollups: Object.fromEntries(kept) }) };
   });
 }
 

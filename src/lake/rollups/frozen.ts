@@ -2,7 +2,7 @@
 import { FleetlakeError } from '../../base/errors.js';
 import { listDataFiles } from '../iceberg/files.js';
 import type { Table } from '../iceberg/table.js';
-import { rollupDir } from './state.js';
+import { rollupDir } from './names.js';
 
 const FROZEN = 'fleetlake.frozen';
 
@@ -32,6 +32,15 @@ export function frozenViewChanged(lakeDir: string, viewName: string, beforeMs: n
     'pipeline',
     `The view ${viewName}, or the time zone, has changed, and retention has dropped the events behind its windows before ` +
       `${new Date(beforeMs).toISOString()}, so those cannot be computed again. Give the changed view a new name, or ` +
-      `move ${rollupDir(lakeDir, viewName)} out of the lake to give them up.`,
+      `move ${rollupDir(lakeDir, viewName)} out of the lake and run "fleetlake compact --give-up ${viewName}".`,
+  );
+}
+
+export function frozenRollupLost(lakeDir: string, viewName: string, beforeMs: number): FleetlakeError {
+  return new FleetlakeError(
+    'lake',
+    `The rollup ${rollupDir(lakeDir, viewName)} is missing or was replaced. It had the only copy of the windows of ${viewName} ` +
+      `before ${new Date(beforeMs).toISOString()}, as retention has dropped their events. Restore it from a backup, or ` +
+      `run "fleetlake compact --give-up ${viewName}" to go on without them.`,
   );
 }

@@ -4,10 +4,11 @@ import { identifier } from '../../base/quote.js';
 import { sum } from '../../base/sum.js';
 import { columnList } from '../../pipeline/names.js';
 import { clip, mergeRanges, since } from '../../pipeline/ranges.js';
-import { countStarts } from '../../pipeline/timeline.js';
+import { countStarts, neededTimes } from '../../pipeline/timeline.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import type { TimedView } from '../../pipeline/views/kinds.js';
 import { commit } from '../iceberg/commit.js';
+import { checkChecksums } from '../iceberg/data-checksum.js';
 import { listDataFiles, type DataFile } from '../iceberg/files.js';
 import { overlapping, scanSql } from '../iceberg/scan.js';
 import { sequenceOf } from '../iceberg/sequence.js';
@@ -17,7 +18,7 @@ import { writeDataFiles } from '../iceberg/write.js';
 import { openLake, type Lake } from '../lake.js';
 import { chunksOf, recomputedSql, startsInSql, type EventFiles } from './compute.js';
 import { coverageOf, readStaleStarts, staleStarts } from './coverage.js';
-import { asRollup, rollupFingerprint, stateProperties, type Rollup, type RollupState } from './state.js';
+import { asRollup, emptyState, stateProperties, type Rollup, type RollupState } from './state.js';
 import { prepareRollup } from './table.js';
 
 const MAX_PENDING_RANGES = 256;
@@ -42,6 +43,7 @@ async function rewrite(
   { view, events, starts }: { view: TimedView; events: EventFiles; starts: TimeRange[] },
 ): Promise<Rewrite> {
   const remove = overlapping(await listDataFiles(table), starts);
+  await checkChecksums(table, remove);
   const carried = `
     SELECT ${columnList(view.columns)} FROM ${scanSql(table, remove)} WHERE NOT ${startsInSql(view.timeline, starts)}`;
   const computed = recomputedSql(view, events, starts);
@@ -83,7 +85,7 @@ async function attempt(
   const stale = clip(due, since(keptFromMs));
   const chunks = chunksOf(view.timeline, events.files, stale);
   const stateWith = (pending: TimeRange[][]): RollupState => ({
-    fingerprint: rollupFingerprint(lake, view),
+    ...emptyState(lake, view),
     sequence: sequenceOf(lake.events),
     pending: mergeRanges(pending.flat(), MAX_PENDING_RANGES),
     keptFromMs,
@@ -92,7 +94,14 @@ async function attempt(
   // Each commit names what is still to do, so a crash loses one chunk of work. The newest rows are read most.
   const expired = overlapping(rollupFiles, [{ fromMs: -Infinity, toMs: keptFromMs }]);
   rollup = await advance(rollup, stateWith(chunks), { append: [], remove: expired });
+  const checked = new Set<DataFile>();
   for (let starts = chunks.pop(); starts && rollup; starts = chunks.pop()) {
+    // A rollup may outlive its events, so it must not be made of damaged ones.
+    const unchecked = overlapping(events.files, neededTimes(view.timeline, starts)).filter(
+      (file) => !checked.has(file),
+    );
+    await checkChecksums(events.table, unchecked);
+    for (const file of unchecked) checked.add(file);
     rollup = await advance(rollup, stateWith(chunks), await rewrite(db, rollup.table, { view, events, starts }));
   }
   return rollup && { rollup, windows: countStarts(view.timeline, stale) };

@@ -7,7 +7,8 @@ import { withColumns } from '../iceberg/schema.js';
 import { createTable, type Table, type TableMetadata } from '../iceberg/table.js';
 import type { Lake } from '../lake.js';
 import { frozenViewChanged, holdsWindowsBefore, readFrozen } from './frozen.js';
-import { asRollup, emptyState, rollupDir, rollupName, stateProperties, type Rollup } from './state.js';
+import { rollupDir, rollupName } from './names.js';
+import { asRollup, emptyState, isRollupOf, loadRollup, stateProperties, type Rollup } from './state.js';
 
 /** A schema in which every column has a new field id but the rows' start, by which the table is partitioned. */
 function reshaped(table: Table, view: TimedView): TableMetadata {
@@ -25,6 +26,8 @@ function reshaped(table: Table, view: TimedView): TableMetadata {
  * queries that are reading it can finish and BI tools keep their table.
  */
 export async function prepareRollup(lake: Lake, view: TimedView): Promise<Rollup> {
+  // One that has lost its frozen windows must not be made anew, as if it were whole.
+  await loadRollup(lake, view);
   const empty = emptyState(lake, view);
   const table = await createTable(rollupDir(lake.dir, view.name), {
     name: { namespace: lake.pipeline.name, name: rollupName(view.name) },
@@ -35,7 +38,7 @@ export async function prepareRollup(lake: Lake, view: TimedView): Promise<Rollup
   const { beforeMs } = readFrozen(lake.events);
   return asRollup(
     await commit(table, async (current) => {
-      if (asRollup(current).state.fingerprint === empty.fingerprint) return undefined;
+      if (isRollupOf(asRollup(current), lake, view)) return undefined;
       if (await holdsWindowsBefore(current, beforeMs)) throw frozenViewChanged(lake.dir, view.name, beforeMs);
       return {
         remove: await listDataFiles(current),

@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { rename, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import type { Database } from '../../base/duckdb.js';
 import { identifier, literal } from '../../base/quote.js';
 import { sum } from '../../base/sum.js';
 import { isOnS3, join } from '../../lake/address.js';
-import { sync } from '../../lake/iceberg/disk.js';
 import { readParquetSql } from '../../lake/iceberg/read-parquet.js';
 import { overlapping } from '../../lake/iceberg/scan.js';
 import type { TableField } from '../../lake/iceberg/schema.js';
@@ -116,13 +115,12 @@ export class KeyFiles {
   /** A crash must not leave half a file under a name that `open` takes. */
   async #write(db: Database, name: string): Promise<StoredFile> {
     const path = join(this.folder, name);
-    const local = await storage.reserve(isOnS3(path) ? path : `${path}.tmp`);
+    const local = await storage.reserve(`${path}.tmp`);
     const ids = this.#fields.map(({ name, id }) => `${identifier(name)}: ${id}`).join(', ');
     await db.run(
       `COPY _file TO ${literal(local)} (FORMAT parquet, COMPRESSION zstd, USE_TMP_FILE false, FIELD_IDS {${ids}})`,
     );
     const { size: bytes } = await stat(local);
-    if (!isOnS3(path)) await sync(local).then(() => rename(local, path));
     await storage.complete(path, local);
     return { path, bytes, modifiedMs: Date.now() };
   }

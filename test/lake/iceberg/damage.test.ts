@@ -88,7 +88,7 @@ test('a manifest list with a delete manifest is refused', async () => {
   const path = table.metadata.snapshots[0]['manifest-list'];
   const records = decodeAvro(readFileSync(path)).records.map((record) => ({ ...(record as object), content: 1 }));
   writeFileSync(path, encodeAvro(MANIFEST_LIST_SCHEMA, {}, records));
-  await expect(listDataFiles(table)).rejects.toThrow(/delete files/);
+  await expect(listDataFiles(table)).rejects.toThrow(/delete files.*CALL <catalog>.system.rewrite_data_files/);
 });
 
 test('a missing manifest is named', async () => {

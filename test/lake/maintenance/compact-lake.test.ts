@@ -8,7 +8,7 @@ import { commit } from '../../../src/lake/iceberg/commit.js';
 import { openLake } from '../../../src/lake/lake.js';
 import { compactLake } from '../../../src/lake/maintenance/compact-lake.js';
 import { PROPERTY, readCheckpoint } from '../../../src/lake/properties.js';
-import { rollupDir } from '../../../src/lake/rollups/state.js';
+import { rollupDir } from '../../../src/lake/rollups/names.js';
 import { AUSTIN_WINDOW_VIEWS, AUSTIN_YAML, austinMessages, expectAnswer } from '../../support/austin.js';
 import { cliQuery, mustRun, runCli } from '../../support/cli.js';
 import { hasShared, tempDir } from '../../support/files.js';

@@ -2,10 +2,14 @@ import { renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { withDatabase } from '../../../src/base/duckdb.js';
+import { silentLog } from '../../../src/base/log.js';
 import { listDataFiles } from '../../../src/lake/iceberg/files.js';
 import { openLake, requireTable } from '../../../src/lake/lake.js';
+import { compactLake } from '../../../src/lake/maintenance/compact-lake.js';
 import { closedBeforeMs, readCheckpoint } from '../../../src/lake/properties.js';
-import { rollupDir } from '../../../src/lake/rollups/state.js';
+import { rollupDir } from '../../../src/lake/rollups/names.js';
+import { verifyLake } from '../../../src/verify/verify.js';
+import { startApi } from '../../support/api.js';
 import { mustRun, runCli } from '../../support/cli.js';
 import { queryLake } from '../../support/rows.js';
 import { DAY, eventsSql, expectViewsCurrent, HOUR, NO_HISTORY, trips, VIEWS } from '../../support/trips.js';
@@ -48,7 +52,7 @@ test('old events go, their windows stay, and an event for a closed day is reject
   expect(await mustRun(['verify', '--lake', lake])).toContain('No differences');
 });
 
-test('the closing time never moves back, and a reader from before the drop still has its own answer', async () => {
+test('a day whose events were dropped stays closed, and a reader from before the drop still has its own answer', async () => {
   const { lake, append, define, compact } = trips(keep({ events: back(4) }));
   await append(HISTORY);
   const reader = await openLake(lake);
@@ -127,10 +131,71 @@ test('a view with frozen windows cannot change until its rollup is given up, but
 
   define({ views: { ...VIEWS, minutes: changed } });
   renameSync(rollupDir(lake, 'minutes'), join(lake, '../minutes'));
+  await expect(append()).rejects.toThrow('--give-up minutes');
+  await mustRun(['compact', '--lake', lake, '--give-up', 'minutes']);
   await load([{ timeMs: TODAY }]);
   await compact();
   await append();
   expect(await oldest(lake, 'window_start', 'minutes')).toBe(TODAY - 5 * DAY + HOUR);
+});
+
+test('a lost rollup with frozen windows is an error until they are given up', async () => {
+  const { lake, append, compact } = trips(keep({ events: back(4) }));
+  await append(HISTORY);
+  await compact();
+  const giveUp = (view: string) => compactLake(lake, { log: silentLog, giveUp: [view] });
+  await expect(giveUp('days')).rejects.toThrow(/move .*days out of the lake first/);
+  await expect(giveUp('dais')).rejects.toThrow(/no such view/);
+  rmSync(rollupDir(lake, 'days'), { recursive: true });
+
+  const advice = /rollups\/days is missing.*--give-up days/;
+  expect((await compactLake(lake, { log: silentLog })).failures.join()).toMatch(advice);
+  await expect(queryLake(lake, 'FROM days')).rejects.toThrow(advice);
+  await expect(verifyLake(await openLake(lake))).rejects.toThrow(advice);
+  const api = await startApi({ lakeDir: lake });
+  const reply = await api.attempt('views/days/series', { last: '20d' });
+  expect(reply.error).toMatch(/--give-up days/);
+
+  expect((await giveUp('days')).failures).toEqual([]);
+  expect(await oldest(lake, 'window_start', 'days')).toBeGreaterThan(TODAY - 5 * DAY);
+});
+
+test('frozen windows stay when measures change places, and under the old name when the view is renamed', async () => {
+  const views = (...order: string[]) => ({
+    minutes: {
+      ...VIEWS.minutes,
+      measures: Object.fromEntries(order.map((name) => [name, `${name.slice(0, 3)}(speed)`])),
+    },
+  });
+  const { lake, append, define, compact } = trips({
+    ...keep({ events: back(4) }),
+    views: views('min_', 'max_', 'sum_'),
+  });
+  await append(HISTORY, [{ ...HISTORY[0], speed: 20 }]);
+  await compact();
+  const rows = () => queryLake(lake, 'SELECT window_start, min_, max_, sum_ FROM minutes ORDER BY ALL');
+  const before = await rows();
+  expect(before).toHaveLength(40);
+
+  for (const changed of [views('max_', 'min_', 'sum_'), views('sum_', 'max_', 'min_'), { renamed: VIEWS.minutes }]) {
+    define({ views: changed });
+    await append();
+    expect(await rows()).toEqual(before);
+    await compact();
+    expect(await rows()).toEqual(before);
+  }
+});
+
+test('a longer retention opens days that never held an event', async () => {
+  const { lake, append, load, define, compact } = trips(keep({ events: back(4) }));
+  await append([{ timeMs: TODAY }]);
+  await compact();
+  define(keep({ events: back(8) }));
+  await load(HISTORY);
+  await compact();
+  expect(await oldest(lake, 'event_time', 'events')).toBe(TODAY - 8 * DAY + HOUR);
+  expect(await queryLake(lake, 'SELECT count(*) AS rejects FROM rejected')).toEqual([{ rejects: 8 }]);
+  await expectViewsCurrent(lake);
 });
 
 test('no event is dropped while a rollup cannot be refreshed, and the rest is compacted all the same', async () => {
