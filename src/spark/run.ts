@@ -11,6 +11,7 @@ import { installSpark } from './install.js';
 import { planJob } from './job.js';
 import { checkForSpark, type SparkOptions } from './options.js';
 import { submit, type SparkTotals } from './submit.js';
+import { refuseAddedFiles } from './view-plan.js';
 import { checkJobFolder, writeJob } from './write-job.js';
 
 /** Makes the lake, or fits it to a changed pipeline. One that holds this pipeline is left to the job that has it. */
@@ -37,6 +38,7 @@ export async function runSpark(
 
   const spark = await installSpark(log, { withS3: options.catalog !== undefined });
   const lake = await prepareLake(lakeDir, pipeline, { standby: !untilEnd && jobDir === undefined, log, signal });
+  if (options.cassandra) await refuseAddedFiles(lake.events);
   const job = planJob(lake, brokers, options);
   if (jobDir !== undefined) {
     await writeJob(jobDir, job, spark);

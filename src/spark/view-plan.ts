@@ -1,5 +1,8 @@
 /** A view's SQL for the runner, which sets the variables that are named here. */
+import { FleetlakeError } from '../base/errors.js';
 import { literal } from '../base/quote.js';
+import { listDataFiles } from '../lake/iceberg/files.js';
+import { nameMapping } from '../lake/iceberg/name-mapping.js';
 import { noRowsSql } from '../lake/iceberg/read-parquet.js';
 import { tableFields } from '../lake/iceberg/schema.js';
 import type { Table } from '../lake/iceberg/table.js';
@@ -12,6 +15,20 @@ import type { View } from '../pipeline/views/view.js';
 
 const EARLIEST_MS = Date.UTC(1500, 0);
 const NOW_MS = `getvariable('now_ms')`;
+
+/** Where Iceberg's writers put their files, and with a UUID in the name. */
+const WRITTEN_FOR_TABLE = /^data\/.*[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}[^/]*$/;
+
+/** The runner matches columns by field id alone, and would take a file that has none for NULLs. */
+export async function refuseAddedFiles(events: Table): Promise<void> {
+  const added = nameMapping(events) && (await listDataFiles(events)).find(({ key }) => !WRITTEN_FOR_TABLE.test(key));
+  if (!added) return;
+  throw new FleetlakeError(
+    'lake',
+    `Another engine added ${added.path} as it was, so it may have no field ids, which views on Spark need. ` +
+      'Have that engine append its rows in its place, or leave out --cassandra.',
+  );
+}
 
 function scanSql(events: Table): string {
   const schema = tableFields(events).map(

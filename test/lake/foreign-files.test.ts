@@ -6,6 +6,7 @@ import { decodeAvro } from '../../src/lake/iceberg/avro.js';
 import { listDataFiles } from '../../src/lake/iceberg/files.js';
 import { openLake, requireTable } from '../../src/lake/lake.js';
 import { compactLake } from '../../src/lake/maintenance/compact-lake.js';
+import { refuseAddedFiles } from '../../src/spark/view-plan.js';
 import { findingLines } from '../../src/verify/report.js';
 import { verifyLake } from '../../src/verify/verify.js';
 import { startApi } from '../support/api.js';
@@ -77,11 +78,13 @@ describe.skipIf(!hasPython)('PyIceberg', () => {
     const api = await startApi({ lakeDir: lake });
     expect((await api.sql(SPEEDS)).rows).toEqual(expected);
     expect(await verify(lake)).toContain('2 data files not checked');
+    await expect(refuseAddedFiles((await openLake(lake)).events)).rejects.toThrow(outside);
 
     expect((await compact(NOW)).events.after.files).toBe(1);
     expect(await queryLake(lake, SPEEDS)).toEqual(expected);
     expect(await queryLake(lake, 'SELECT max(route) AS route FROM events')).toEqual([{ route: 'r' }]);
     await expectViewsCurrent(lake);
+    await refuseAddedFiles((await openLake(lake)).events);
     expect(existsSync(outside)).toBe(true);
     expect(await verify(lake)).not.toContain('not checked');
   });
