@@ -102,8 +102,9 @@ test('a commit that fails for real can be repeated with the same files', async (
 
 test('a commit stands when the hint cannot be written', async () => {
   const table = await newTable();
+  const files = await writeDataFiles(db, table, eventsSql(0, 2));
   const rename = vi.spyOn(fs, 'rename').mockRejectedValueOnce(systemError('ENOSPC'));
-  expect(await idsOf(await append(table, 0, 2))).toEqual([0, 1]);
+  expect(await idsOf(await commit(table, () => ({ append: files })))).toEqual([0, 1]);
   expect(rename).toHaveBeenCalledOnce();
 });
 
