@@ -92,7 +92,7 @@ export class Engine {
         history: historyOf(writer, engine.staging),
         newestMs: newestEventMs(files),
       };
-      engine.#publisher = await Publisher.open(writer.lake, parts, destinations, log);
+      engine.#publisher = await Publisher.open(writer.lake, parts, destinations, engine.#round(), log);
       return engine;
     } catch (error) {
       await engine.close();

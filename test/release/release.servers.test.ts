@@ -116,6 +116,20 @@ describe.skipIf(!hasServers || !hasShared)(`after the release, ${RELEASE}`, { ti
         WHERE window_bucket = '2017-03-21 10:00:00+0000'`);
     const [idsBefore, writesBefore] = [await ids(), await earlyWrites()];
 
+    const insideByLake = () =>
+      queryLake(
+        lake,
+        `FROM near_capitol SEMI JOIN (
+         SELECT vehicle_id, max(event_time) AS event_time FROM events WHERE vehicle_type = 'Bus' GROUP BY 1
+       ) USING (vehicle_id, event_time)
+       WHERE event_time >= (SELECT max(event_time) FROM events) - INTERVAL 120 SECOND`,
+      );
+    // The release kept no record of whom it sent for events that it never committed, so an output may keep those.
+    const idsOf = (rows: Plain[]) => rows.map(({ vehicle_id: id }) => id);
+    const committed = idsOf(await insideByLake());
+    const sent = idsOf([...(await query(`SELECT * FROM ${name}_out.inside`)), ...(await latestIn(`${name}_inside`))]);
+    const unrecorded = sent.filter((id) => !committed.includes(id));
+
     await produce(name, messages.slice(half));
     await mustRun(stream(...SERVERS, '--until-end'));
 
@@ -123,21 +137,16 @@ describe.skipIf(!hasServers || !hasShared)(`after the release, ${RELEASE}`, { ti
     expect(writesBefore.length).toBeGreaterThan(0);
     expect(await earlyWrites()).toEqual(writesBefore);
 
-    const inside = await queryLake(
-      lake,
-      `FROM near_capitol SEMI JOIN (
-         SELECT vehicle_id, max(event_time) AS event_time FROM events WHERE vehicle_type = 'Bus' GROUP BY 1
-       ) USING (vehicle_id, event_time)
-       WHERE event_time >= (SELECT max(event_time) FROM events) - INTERVAL 120 SECOND`,
-    );
+    const inside = await insideByLake();
     expect(inside.length).toBeGreaterThan(0);
     for (const view of AUSTIN_WINDOW_VIEWS)
       expectAnswer(`austin.${view}`, await query(`SELECT * FROM ${name}.${view}`));
     expectSameRows(await query(`SELECT * FROM ${name}.near_capitol`), inside);
     expectAnswer('austin.traffic_daily', await query(`SELECT * FROM ${name}_out.daily`));
     expectAnswer('austin.speed_1m', await latestIn(`${name}_speed`));
-    expectSameRows(await query(`SELECT * FROM ${name}_out.inside`), inside);
-    expectSameRows(await latestIn(`${name}_inside`), inside);
+    const isKnown = ({ vehicle_id: id }: Plain) => idsOf(inside).includes(id) || !unrecorded.includes(id);
+    expectSameRows((await query(`SELECT * FROM ${name}_out.inside`)).filter(isKnown), inside);
+    expectSameRows((await latestIn(`${name}_inside`)).filter(isKnown), inside);
 
     const hourMs = Date.UTC(2017, 2, 21, 13);
     expectSameRows(

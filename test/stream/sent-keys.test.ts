@@ -105,3 +105,21 @@ test('keys that have left memory for the files, and have been merged there, stil
   }));
   expect(speeds(await run(eventsBy('id'), []))).toEqual([1000, 0, 0]);
 });
+
+test('a geofence output with no keys on record loses those who were inside by the lake, once they leave', async () => {
+  const pipeline = await pipelineOf(`name: t
+fields: { event_time: timestamp, id: text, speed: double }
+views: { v: { geofence: { entity: id, position: [speed, speed], places: [{ name: P, latitude: 0, longitude: 0, radius_km: 1 }] } } }
+outputs: { o: { from: v, kafka: t, key: [id], columns: { id: id } } }`);
+  const [dir, sink, [output]] = [tempDir(), new LastingSink('o', ['id'], false), pipeline.outputs];
+  const before = await openEngine(dir, pipeline);
+  await before
+    .send([at(0, 'x', 0)])
+    .then(() => before.engine.commit())
+    .then(before.crash);
+  sink.rows.set('["x"]', { id: 'x' });
+
+  const job = await openEngine(dir, pipeline, () => [{ view: output.view, output, sink }]);
+  await job.send([at(1000, 'x', 50)]).then(job.catchUp);
+  expect([...sink.rows.values()]).toEqual([]);
+});

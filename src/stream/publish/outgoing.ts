@@ -2,6 +2,7 @@ import type { DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { Database } from '../../base/duckdb.js';
 import { identifier } from '../../base/quote.js';
 import type { Lake } from '../../lake/lake.js';
+import { EVERY_DATE } from '../../pipeline/ranges.js';
 import { outputSql, timelineOf } from '../../pipeline/sql/outputs.js';
 import type { TimeRange } from '../../pipeline/types.js';
 import { viewKey } from '../../pipeline/views/kinds.js';
@@ -41,6 +42,14 @@ export class Outgoing {
     if (!output || sink.dropsRanges) return;
     await adoptRenamed(this.lake, output);
     this.#keys = await SentKeys.open(db, outputFolder(this.lake.dir, output), output, this.#table('keys'));
+  }
+
+  /** Where an output has no keys on record, a job that kept none may have left it with the rows of this query. */
+  async recordAsSent(db: Database, rows: string): Promise<void> {
+    await this.open(db);
+    if (this.sentFromMs < Infinity) return;
+    await this.take(db, rows);
+    await this.#keys?.plan(db, `FROM ${this.#tables[0]}`, { scope: [EVERY_DATE], swept: [], reachMs: -Infinity });
   }
 
   /** Copies the rows of a cache's query, so that the job can go on while they are written. */

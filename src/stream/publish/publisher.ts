@@ -36,7 +36,13 @@ export class Publisher {
     private readonly log: Log,
   ) {}
 
-  static async open(lake: Lake, parts: CacheParts, destinations: Destination[], log: Log): Promise<Publisher> {
+  static async open(
+    lake: Lake,
+    parts: CacheParts,
+    destinations: Destination[],
+    round: Round,
+    log: Log,
+  ): Promise<Publisher> {
     const { db } = parts;
     const publisher = new Publisher(db, log);
     const { metadata } = lake.events;
@@ -44,7 +50,12 @@ export class Publisher {
       const view = await publisher.#viewOf(destination.view, parts);
       const of = markIdentity(metadata['table-uuid'], lake.pipeline, destination);
       const link = new SinkLink(destination.sink, { of, lake: metadata.location }, log);
-      const feed = new Feed({ db, view, destination, link, outgoing: new Outgoing(destination, lake) });
+      const outgoing = new Outgoing(destination, lake);
+      // The rows of a view with no timeline may go with the first events that are folded, before anything has been sent.
+      if (destination.output && !timelineOf(destination.view) && round.files.length > 0) {
+        await outgoing.recordAsSent(db, (await view.cache.rows([], round)).sql);
+      }
+      const feed = new Feed({ db, view, destination, link, outgoing });
       view.feeds.push(feed);
       publisher.feeds.push(feed);
     }
