@@ -24,6 +24,12 @@ import { queryLake } from '../support/rows.js';
 import { expectViewsCurrent, FIELDS, HOUR, NO_HISTORY, trips } from '../support/trips.js';
 import { append, appendEach, filesUnder, idsOf, metadataPath, newTable, START_MS } from './iceberg/fixtures.js';
 
+/** Of a manifest list, or of a manifest. */
+interface AvroRecord {
+  manifest_path: string;
+  data_file: { file_path: string };
+}
+
 const NOW = { snapshotAgeMs: 0, orphanAgeMs: 0 };
 /** Its columns are in another order than the table's, and some are left out. */
 const ROW = `SELECT 30::DOUBLE AS speed, 'b' AS bus, make_timestamptz(${START_MS + HOUR}000) AS event_time`;
@@ -98,7 +104,7 @@ describe.skipIf(!hasPython)('PyIceberg', () => {
 
     expect(filesUnder(dir, '.metadata.json')).toEqual([metadataPath(copy)]);
     const texts = [readFileSync(metadataPath(copy), 'utf8')];
-    const records = (path: string) => decodeAvro(readFileSync(path)).records as Record<string, any>[];
+    const records = (path: string) => decodeAvro(readFileSync(path)).records as AvroRecord[];
     for (const snapshot of copy.metadata.snapshots) {
       for (const { manifest_path: path } of records(snapshot['manifest-list'])) {
         texts.push(path, ...records(path).map((entry) => entry.data_file.file_path));
