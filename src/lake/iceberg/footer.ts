@@ -7,7 +7,7 @@ const [SCHEMA, NAME, CHILDREN, FIELD_ID] = [2, 4, 5, 9];
 /** The footer's length, and `PAR1`. */
 const TAIL_BYTES = 8;
 
-type Struct = Map<number, unknown>;
+type FooterFields = Map<number, unknown>;
 
 function readFooter(path: string): Buffer {
   const file = openSync(path, 'r');
@@ -26,7 +26,7 @@ function readFooter(path: string): Buffer {
 }
 
 /** Stops after the field `lastId`. */
-function decodeStruct(bytes: Buffer, lastId: number): Struct {
+function decodeStruct(bytes: Buffer, lastId: number): FooterFields {
   let at = 0;
   const byte = (): number => bytes.readUInt8(at++);
   const take = (length: number): Buffer => bytes.subarray(at, (at += length));
@@ -44,8 +44,8 @@ function decodeStruct(bytes: Buffer, lastId: number): Struct {
     for (let left = header >> 4 === 15 ? varint() : header >> 4; left > 0; left--) items.push(value(header & 15));
     return items;
   };
-  const struct = (stopId?: number): Struct => {
-    const fields: Struct = new Map();
+  const struct = (stopId?: number): FooterFields => {
+    const fields: FooterFields = new Map();
     for (let id = 0, header; id !== stopId && (header = byte()) !== 0;) {
       id = header >> 4 === 0 ? signed() : id + (header >> 4);
       const type = header & 15;
@@ -67,7 +67,7 @@ function decodeStruct(bytes: Buffer, lastId: number): Struct {
 
 /** The top-level columns of a file that has no field ids. Nothing if it has some. */
 export function namesWithoutIds(path: string): string[] | undefined {
-  const [, ...elements] = decodeStruct(readFooter(path), SCHEMA).get(SCHEMA) as Struct[];
+  const [, ...elements] = decodeStruct(readFooter(path), SCHEMA).get(SCHEMA) as FooterFields[];
   if (elements.some((element) => element.has(FIELD_ID))) return undefined;
   const names: string[] = [];
   // Each element is followed by its descendants.
