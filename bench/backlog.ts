@@ -56,32 +56,27 @@ function compare(pipeline: Pipeline, settings: Settings & { events: number }): P
       { dir, answers, ...servers },
     ];
     const turns = { runs, servers: Object.values(servers) };
-    // Only the size of what the release stores is compared, which one run tells.
-    const once: Record<string, Contender> = release
-      ? { [RELEASE]: () => runOurs(answers, { ...job, release }, ['--until-end']) }
-      : {};
     const contenders: Record<string, Contender> = {
       [ALONE]: async () => (await workOutAnswers(dir, pipeline, path))[1],
+      ...(release && { [RELEASE]: () => runOurs(answers, { ...job, release }, ['--until-end']) }),
       [OURS]: () => runOurs(answers, job, ['--until-end']),
       ...(peers && { Flink: () => runFlink(race), Spark: () => runSpark(race) }),
     };
-    const results = new Map([
-      ...(await takeTurns(once, { ...turns, runs: 1 })),
-      ...(await takeTurns(contenders, turns)),
-    ]);
+    const results = await takeTurns(contenders, turns);
     const title = `${whole(events)} events of ${whole(statSync(path).size / events - 1)} bytes; median and range of ${runs} runs.`;
     return [title, '', ...table(results, events), '', ...findings(results)];
   });
 }
 
 function findings(results: Results): string[] {
-  const [releaseBytes] = figuresOf(results, RELEASE, 'storedBytes');
-  const sizes = releaseBytes ? figuresOf(results, OURS, 'storedBytes').map((bytes) => bytes / releaseBytes) : [];
   return [
     ...finding("Throughput over Spark's", ratios(results, 'wallSeconds', 'Spark', OURS), { atLeast: 4 }),
     ...finding("Throughput over Flink's", ratios(results, 'wallSeconds', 'Flink', OURS), { atLeast: 3 }),
+    ...finding("Throughput over the release's", ratios(results, 'wallSeconds', RELEASE, OURS), { atLeast: 1 }),
     ...finding('Peak MiB', figuresOf(results, OURS, 'peakMiB'), { under: USUAL_MIB }),
-    ...finding("Bytes per stored event over the release's", sizes, { atMost: 1 }),
+    ...finding("Bytes per stored event over the release's", ratios(results, 'storedBytes', OURS, RELEASE), {
+      atMost: 1,
+    }),
     ...finding("Spark's peak memory over ours", ratios(results, 'peakMiB', 'Spark', OURS)),
     ...finding('Share of DuckDB alone, per CPU second', ratios(results, 'cpuSeconds', ALONE, OURS)),
     ...finding('Share of DuckDB alone, by the clock', ratios(results, 'wallSeconds', ALONE, OURS)),

@@ -38,9 +38,6 @@ describe.skipIf(!hasServers)('views with many groups', { timeout: 400_000 }, () 
     for (const minutes of [[0], [0], [0, 1], [1]]) {
       await job.send(minutes.flatMap((minute) => fleet(minute, 20_000)));
       await job.engine.publish().then(job.settled);
-      // A round may go to a look at the sink, and not to a write.
-      if (job.engine.feeds[0].due.ranges.length > 0)
-        await job.send(fleet(1, 1)).then(() => job.engine.publish().then(job.settled));
     }
     const rows = await new CassandraStore(cassandra, pipeline).rows('v', { fromMs: START, toMs: START + 1 });
     expect({ rows: rows.length, counts: new Set(rows.map(({ n }) => n)) }).toEqual({

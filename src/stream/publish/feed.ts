@@ -89,14 +89,16 @@ export class Feed {
     if (!link.isReady) return;
     if (parts.view.cache.readsCommits) await this.#follow(this.#sequence, outlook);
     await this.#moveFloor(outlook);
-    link.check(this.isCaughtUp(round));
-    if (!link.isReady || this.isCaughtUp(round)) return;
+    if (this.isCaughtUp(round)) return link.idle();
 
     if (link.sink.needsRewrite) this.due.add([EVERY_DATE], WHOLE, { sweeps: true });
     const { slots, sql } = await this.#picker.next(this.due.ranges, round);
     if (sql) await parts.outgoing.take(parts.db, sql);
     this.due.remove(mergeRanges((this.#writing = slots)));
-    link.send(() => this.#write(outlook).catch((error: unknown) => this.#putBack(error)));
+    link.send(
+      () => this.#write(outlook),
+      () => this.#putBack(),
+    );
   }
 
   /** The mark is saved before the rows that it doubts are written, and is sure of them only at the next write. */
@@ -117,13 +119,12 @@ export class Feed {
   }
 
   /** The cache may have forgotten meanwhile which rows had changed, and the sink may have some of them. */
-  #putBack(error: unknown): never {
+  #putBack(): void {
     for (const { since, sweeps, dueAt, ...range } of this.#writing) {
       const keepsVersion = since === NO_ROWS || this.parts.view.cache.readsCommits;
       this.due.add([range], keepsVersion ? since : WHOLE, { sweeps: sweeps || !this.#timeline?.onlyGrows, dueAt });
     }
     this.#writing = [];
-    throw error;
   }
 
   /** The sink lacks what its mark is unsure of, what changed after the mark, and what is uncommitted. */

@@ -27,6 +27,8 @@ interface KeyFile extends StoredFile {
   rows: number;
 }
 
+const isSmall = ({ rows }: KeyFile): boolean => rows < SMALL_FILE_ROWS;
+
 /** An entry says that a key may have been sent with the row of a time and rank. */
 export const entryColumns = (output: Output): Column[] => [
   ...output.columns.filter(({ name }) => output.key.includes(name)).map(plainColumn),
@@ -63,7 +65,7 @@ export class KeyFiles {
 
   async append(db: Database, entries: string): Promise<void> {
     await this.#replace(db, [], entries);
-    const small = this.files.filter(({ rows }) => rows < SMALL_FILE_ROWS).sort((a, b) => a.rows - b.rows);
+    const small = this.files.filter(isSmall).sort((a, b) => a.rows - b.rows);
     if (small.length < SMALL_FILES_PER_MERGE) return;
     // The largest waits until the others together outweigh it, or it would be written again each time.
     if (2 * small.at(-1)!.rows > sum(small, ({ rows }) => rows)) small.pop();
@@ -82,8 +84,10 @@ export class KeyFiles {
 
   /** Takes out the entries of the table `entries`, which are all in `times`. */
   async remove(db: Database, entries: string, times: TimeRange[]): Promise<void> {
-    for (const file of overlapping(this.files, times)) {
-      await this.#replace(db, [file], `FROM ${this.#scan([file])} EXCEPT FROM ${entries}`);
+    const files = overlapping(this.files, times);
+    const [small, large] = [files.filter(isSmall), files.filter((file) => !isSmall(file))];
+    for (const group of [small, ...large.map((file) => [file])]) {
+      if (group.length > 0) await this.#replace(db, group, `FROM ${this.#scan(group)} EXCEPT FROM ${entries}`);
     }
   }
 

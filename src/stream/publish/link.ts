@@ -62,37 +62,26 @@ export class SinkLink {
     });
   }
 
-  /** Starts `write` on a sink that is ready. */
-  send(write: () => Promise<void>): void {
+  /** Starts `write` on a sink that is ready. `undo` is called if it fails or is not made. */
+  send(write: () => Promise<void>, undo: () => void): void {
     this.#start(async () => {
       const startedAt = performance.now();
-      await write();
+      try {
+        if (this.#isCheckDue) await this.#check();
+        await write();
+      } catch (error) {
+        undo();
+        throw error;
+      }
       this.lastWriteMs = performance.now() - startedAt;
       this.headway += 1;
       this.#recover();
     });
   }
 
-  /** Now and then, starts a look at whether a sink that is ready still is the one that was filled. */
-  check(isIdle: boolean): void {
-    const isDue = performance.now() - this.#checkedAt > CHECK_EVERY_MS || (isIdle && this.error !== undefined);
-    if (!this.isReady || !isDue) return;
-    this.#start(async () => {
-      const [target, text] = await Promise.all([this.sink.identify(), this.sink.marks.load()]);
-      this.#checkedAt = performance.now();
-      if (text !== this.#savedMark && text?.includes('"of"') && !this.#ourMark(text)) {
-        this.#retryAt = Infinity;
-        const cause = 'The job of another lake or pipeline has replaced the mark of';
-        throw new FleetlakeError(
-          'output',
-          `${cause} ${this.sink.name}. This job writes there no more, until it is started again.`,
-        );
-      }
-      if (target !== this.#target || text !== this.#savedMark) {
-        throw new FleetlakeError('output', `${this.sink.name} was deleted, emptied or restored.`, { retryable: true });
-      }
-      if (isIdle) this.#recover();
-    });
+  /** For a sink that is ready and has nothing to be sent. */
+  idle(): void {
+    if (this.error || this.#isCheckDue) this.#start(() => this.#check().then(() => this.#recover()));
   }
 
   isSaved(mark: Mark): boolean {
@@ -110,6 +99,24 @@ export class SinkLink {
   /** Resolves when the work in hand has ended, well or badly. */
   settled(): Promise<void> {
     return this.#running;
+  }
+
+  get #isCheckDue(): boolean {
+    return performance.now() - this.#checkedAt > CHECK_EVERY_MS;
+  }
+
+  /** Throws unless the sink still is the one that was filled. */
+  async #check(): Promise<void> {
+    const [target, text] = await Promise.all([this.sink.identify(), this.sink.marks.load()]);
+    this.#checkedAt = performance.now();
+    if (text !== this.#savedMark && text?.includes('"of"') && !this.#ourMark(text)) {
+      this.#retryAt = Infinity;
+      const cause = `The job of another lake or pipeline has replaced the mark of ${this.sink.name}.`;
+      throw new FleetlakeError('output', `${cause} This job writes there no more, until it is started again.`);
+    }
+    if (target !== this.#target || text !== this.#savedMark) {
+      throw new FleetlakeError('output', `${this.sink.name} was deleted, emptied or restored.`, { retryable: true });
+    }
   }
 
   #ourMark(text: string | undefined): StoredMark | undefined {

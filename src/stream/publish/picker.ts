@@ -8,6 +8,9 @@ const ROWS_PER_WRITE = 25_000;
 /** Rows with events this young count as recent. */
 const RECENT_MS = 2 * MINUTE_MS;
 
+/** Under a backlog, a row that is still open waits this long, as the very next parcel changes it again. */
+const OPEN_WAIT_MS = 5000;
+
 /** Chooses the slots of one sink's next write, and gets their rows from the cache. */
 export class SlotPicker {
   #slotsPerWrite = 64;
@@ -46,14 +49,22 @@ export class SlotPicker {
   }
 
   #waiting(due: readonly DueRange[], round: Round): DueRange[] {
-    const recentFromMs = this.timeline ? earliestStartMs(this.timeline, round.nowMs - RECENT_MS) : -Infinity;
+    const recentFromMs = this.#startsFromMs(round.nowMs - RECENT_MS);
+    const openFromMs =
+      round.traffic === 'backlog' && !this.cache.readsCommits ? this.#startsFromMs(round.nowMs) : Infinity;
     const waiting: DueRange[] = [];
     let room = this.cache.lookAhead;
     for (const slot of inTurns(due, recentFromMs, (range) => this.cache.lastSlotStartMs(range, round))) {
       if (hasRows(slot) && room-- === 0) break;
+      if (slot.toMs > openFromMs && !slot.sweeps && performance.now() - slot.dueAt < OPEN_WAIT_MS) continue;
       waiting.push(slot);
     }
     return waiting;
+  }
+
+  /** Where the rows start that events from `timeMs` on can change. */
+  #startsFromMs(timeMs: number): number {
+    return this.timeline ? earliestStartMs(this.timeline, timeMs) : -Infinity;
   }
 }
 
