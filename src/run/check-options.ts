@@ -4,7 +4,8 @@ import { suggest } from '../pipeline/mistakes.js';
 
 const KINDS = {
   'a string': (value: unknown) => typeof value === 'string',
-  'a number': (value: unknown) => typeof value === 'number',
+  // Such as a port that comes straight from the environment.
+  'a number': (value: unknown) => typeof value === 'number' || (typeof value === 'string' && /^\d+$/.test(value)),
   'true or false': (value: unknown) => typeof value === 'boolean',
   'a list of strings': (value: unknown) => Array.isArray(value) && value.every((each) => typeof each === 'string'),
   'a string or a Date': (value: unknown) => typeof value === 'string' || value instanceof Date,
@@ -20,7 +21,7 @@ export function checkOptions<Options extends object>(call: string, given: Option
       throw new FleetlakeError('usage', `${call} has no option "${name}". ${suggest(name, Object.keys(kinds))}`);
     }
     const kind = kinds[name as keyof Options];
-    if (value !== undefined && !KINDS[kind](value)) {
+    if (value !== undefined && value !== null && !KINDS[kind](value)) {
       throw new FleetlakeError('usage', `The option "${name}" of ${call} must be ${kind}.`);
     }
   }

@@ -96,7 +96,7 @@ async function withoutSomeRows(table: Table, dice: Dice) {
 }
 
 /** Ours that leave the rows as they are, but for those that retention drops. */
-const UPKEEP = {
+const MAINTENANCE = {
   compact: (table) => compactFiles(table),
   mergeManifests: (table) => mergeManifests(table),
   expire: (table) => expireSnapshots(table, { olderThanMs: 0 }),
@@ -111,7 +111,7 @@ const UPKEEP = {
 
 /** Ours, and the one step of another engine that cannot hide what ours did. */
 const TRACEABLE = {
-  ...UPKEEP,
+  ...MAINTENANCE,
   async append(table, { ids }) {
     const append = await writeEvents(table, ids);
     await commit(table, () => ({ append }));
@@ -190,7 +190,7 @@ export async function expectChangesCovered(empty: Table, history: History, { has
         at,
       ).toEqual([]);
       if (isTraceable) expect(holds(removed, EVERY_DATE.toMs - 1), at).toBe(false);
-      if (hasLog && name in UPKEEP && sequence === before)
+      if (hasLog && name in MAINTENANCE && sequence === before)
         expect({ added, removed }, at).toEqual({ added: [], removed: [] });
     }
     seen.set(sequenceOf(table), rows);
