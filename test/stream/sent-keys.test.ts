@@ -42,7 +42,7 @@ function setUp(key: string[]) {
 test.for([
   ['a window', NEWEST],
   ['the events', eventsBy('id')],
-])('a key goes with its newest event if retention has the older ones: %s', async (body) => {
+])('a key goes with its newest event if retention has the older ones: %s', async ([, body]) => {
   const { dir, run } = setUp(['id']);
   const kept = `${body}\nlake: { retention: { events: 10d } }`;
   expect(await run(kept, [[at(-20 * DAY_MS, 'x')], [at(0, 'x', 999)]])).toHaveLength(1);
@@ -122,4 +122,16 @@ outputs: { o: { from: v, kafka: t, key: [id], columns: { id: id } } }`);
   const job = await openEngine(dir, pipeline, () => [{ view: output.view, output, sink }]);
   await job.send([at(1000, 'x', 50)]).then(job.catchUp);
   expect([...sink.rows.values()]).toEqual([]);
+});
+
+test('a copy with a ttl gets every event of its first load, even if that is committed before its first write', async () => {
+  const pipeline = await pipelineOf(
+    `name: t\nfields: { event_time: timestamp, id: text, speed: double }\n${eventsBy('id, at', 'ttl: 1h,')}`,
+  );
+  const [sink, [output]] = [new LastingSink('o', ['id', 'at'], false), pipeline.outputs];
+  const job = await openEngine(tempDir(), pipeline, () => [{ output, sink, keepMs: outputKeepMs(output, pipeline) }]);
+  await job.engine.publish().then(job.settled);
+  await job.send([at(0, 'x'), at(5 * HOUR_MS, 'x')]);
+  await job.engine.commit().then(job.catchUp);
+  expect(sink.rows.size).toBe(2);
 });

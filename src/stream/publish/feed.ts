@@ -182,7 +182,7 @@ export class Feed {
     // A new event is copied however old it is, unless it might hide a newer one that never was.
     const { view, output } = this.parts.destination;
     const keepsLate = !view && isKeyedByTime(output!);
-    this.due.remove([before(this.#reachMs(outlook))], ({ sweeps }) => !sweeps && keepsLate);
+    this.due.remove([before(this.#reachMs(outlook))], (due) => keepsLate && due.since !== NO_ROWS);
   }
 
   /** The start of the oldest row that the sink is kept filled with. */
