@@ -15,10 +15,11 @@ import {
 import { cqlClient, uniquePipelineName } from '../support/cassandra.js';
 import { eventually, mustRun, startCli } from '../support/cli.js';
 import { hasShared, ROOT } from '../support/files.js';
-import { createTopic, kafkaClient, produce, withAdmin } from '../support/kafka.js';
+import { createTopic, produce } from '../support/kafka.js';
 import { project, renamed } from '../support/pipeline-file.js';
 import { expectSameRows, queryLake, type Plain } from '../support/rows.js';
 import { cassandraAddress, hasServers, kafkaAddress } from '../support/servers.js';
+import { topicRows } from '../support/topic-rows.js';
 import { builtRelease, hasRelease, RELEASE } from './build.js';
 
 const SERVERS = ['--kafka', kafkaAddress, '--cassandra', cassandraAddress];
@@ -42,26 +43,6 @@ function inOrderOfArrival(): string[] {
     .map((message) => `${arrival(message)}\n${message}`)
     .sort()
     .map((line) => line.split('\n')[1]);
-}
-
-/** What a reader of a one-partition topic is left with: the last value of each key, unless that is a tombstone. */
-async function latestIn(topic: string): Promise<Plain[]> {
-  const [{ high }] = await withAdmin((admin) => admin.fetchTopicOffsets(topic));
-  const consumer = kafkaClient().consumer({ groupId: topic, maxWaitTimeInMs: 100 });
-  onTestFinished(() => consumer.disconnect());
-  await consumer.subscribe({ topic, fromBeginning: true });
-  const latest = new Map<string, Buffer | null>();
-  let next = 0;
-  await consumer.run({
-    eachBatch: async ({ batch }) => {
-      for (const { key, value } of batch.messages) latest.set(String(key), value);
-      next = Number(batch.lastOffset()) + 1;
-    },
-  });
-  await eventually(() => expect(next).toBe(Number(high)));
-  const withTimes = (name: string, value: unknown) =>
-    /^window_|_time$/.test(name) ? +new Date(value as string) : value;
-  return [...latest.values()].flatMap((value) => (value ? JSON.parse(String(value), withTimes) : []));
 }
 
 /** The answers of program.js with `build` installed as the package, and the same name for every pipeline. */
@@ -127,7 +108,7 @@ describe.skipIf(!hasServers || !hasShared)(`after the release, ${RELEASE}`, { ti
     // The release kept no record of whom it sent for events that it never committed, so an output may keep those.
     const idsOf = (rows: Plain[]) => rows.map(({ vehicle_id: id }) => id);
     const committed = idsOf(await insideByLake());
-    const sent = idsOf([...(await query(`SELECT * FROM ${name}_out.inside`)), ...(await latestIn(`${name}_inside`))]);
+    const sent = idsOf([...(await query(`SELECT * FROM ${name}_out.inside`)), ...(await topicRows(`${name}_inside`))]);
     const unrecorded = sent.filter((id) => !committed.includes(id));
 
     await produce(name, messages.slice(half));
@@ -143,10 +124,10 @@ describe.skipIf(!hasServers || !hasShared)(`after the release, ${RELEASE}`, { ti
       expectAnswer(`austin.${view}`, await query(`SELECT * FROM ${name}.${view}`));
     expectSameRows(await query(`SELECT * FROM ${name}.near_capitol`), inside);
     expectAnswer('austin.traffic_daily', await query(`SELECT * FROM ${name}_out.daily`));
-    expectAnswer('austin.speed_1m', await latestIn(`${name}_speed`));
+    expectAnswer('austin.speed_1m', await topicRows(`${name}_speed`));
     const isKnown = ({ vehicle_id: id }: Plain) => idsOf(inside).includes(id) || !unrecorded.includes(id);
     expectSameRows((await query(`SELECT * FROM ${name}_out.inside`)).filter(isKnown), inside);
-    expectSameRows((await latestIn(`${name}_inside`)).filter(isKnown), inside);
+    expectSameRows((await topicRows(`${name}_inside`)).filter(isKnown), inside);
 
     const hourMs = Date.UTC(2017, 2, 21, 13);
     expectSameRows(

@@ -49,10 +49,11 @@ describe.skipIf(!hasServers || !hasPython)('outputs', { timeout: 300_000 }, () =
       ['a', 'b', 'c', 'd'].map((bus) => ({ timeMs: START, bus })),
       ...SYSTEMS,
     );
-    const clean = (rows: number) => ({
+    const OTHERS = '; it also has 1 row that this lake has no record of sending';
+    const clean = (rows: number, more = '') => ({
       status: 0,
       stderr: '',
-      lines: Object.keys(outputs).map((name) => `output ${name}: ${rows} rows, no difference`),
+      lines: Object.keys(outputs).map((name) => `output ${name}: ${rows} rows, no difference${more}`),
     });
     expect(await verify(lake)).toEqual(clean(4));
 
@@ -79,12 +80,12 @@ describe.skipIf(!hasServers || !hasPython)('outputs', { timeout: 300_000 }, () =
         `${row('a')}: speed is 11, and the events give 10`,
         `${row('b')}: the row is missing, and the events give speed=10`,
         `${row('c')}: an extra row, with speed=10`,
-        `output ${name}: 3 rows, 1 missing row, 1 extra row, 1 wrong cell`,
+        `output ${name}: 3 rows, 1 missing row, 1 extra row, 1 wrong cell${OTHERS}`,
       ]);
     }
 
     await mustRun(['rebuild', '--lake', lake, ...SYSTEMS]);
-    expect(await verify(lake)).toEqual(clean(3));
+    expect(await verify(lake)).toEqual(clean(3, OTHERS));
   });
 
   test('converted values, rows that a table cannot hold, and rows that are too old or have expired are no difference', async () => {

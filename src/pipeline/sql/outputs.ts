@@ -24,7 +24,7 @@ export const rankColumns = ({ view }: Output): Column[] => [
 export function isKeyedByTime({ view, columns, key, to }: Output): boolean {
   const timeline = timelineOf(view);
   if (!timeline || to.kind === 'thingsboard') return true;
-  const named = (sql: string): string => /^\(?"?(\w+)"?\)?$/.exec(sql)?.[1]?.toLowerCase() ?? '';
+  const named = (sql: string): string => /^\(?"?(\w+)"?\)?(?:::TIMESTAMPTZ)?$/.exec(sql)?.[1]?.toLowerCase() ?? '';
   return columns.some(({ name, sql }) => key.includes(name) && [timeline.start, timeline.end].includes(named(sql)));
 }
 
